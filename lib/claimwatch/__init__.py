@@ -1,0 +1,1 @@
+"""Claim-level loss reserving for non-life insurers, on Spark."""

@@ -1,0 +1,88 @@
+"""From a YAML file or a mapping, with overrides, to a checked `Config`."""
+
+import codecs
+import copy
+import glob
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from claimwatch.config import limits
+from claimwatch.config.run import Config, methods_by_label
+from claimwatch.config.yaml_text import parse_yaml
+from claimwatch.errors import ConfigError
+
+ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str]
+_PATH_KEYS = {"path", "predict", "prepared"}
+
+
+def load_config(config: ConfigLike, overrides: Iterable[str] = ()) -> Config:
+    """Check a config. Each override is `key.path=YAML`."""
+    if isinstance(config, Config):
+        settings, source, folder = config.model_dump(exclude_unset=True), "config", Path.cwd()
+    elif isinstance(config, Mapping):
+        settings, source, folder = copy.deepcopy(dict(config)), "config", Path.cwd()
+    else:
+        file = Path(config)
+        settings, source, folder = _read(file), str(file), file.absolute().parent
+        settings.setdefault("name", file.stem)
+    _anchor_paths(settings, [folder])
+    for override in overrides:
+        _apply(settings, override)
+    # A path typed at the prompt may also be relative to where it was typed.
+    _anchor_paths(settings, [folder, Path.cwd()])
+    return Config.checked(settings, source)
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        with file.open("rb") as stream:
+            content = stream.read(limits.CONFIG_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"{file}: cannot read the config: {error.strerror}.") from None
+    if len(content) > limits.CONFIG_BYTES:
+        raise ConfigError(f"{file}: a config may be at most {limits.CONFIG_BYTES:,} bytes.")
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise ConfigError(f"{file}, line {line}: not UTF-8 text. Save it as UTF-8.") from None
+    settings = parse_yaml(text, str(file))
+    if not isinstance(settings, dict):
+        raise ConfigError(f"{file}: expected a YAML config, with keys such as name and claims.")
+    return settings
+
+
+def _apply(settings: dict[str, Any], override: str) -> None:
+    dotted, equals, text = override.partition("=")
+    *parents, last = keys = dotted.strip().split(".")
+    if not equals or not all(keys) or len(keys) > limits.CONFIG_DEPTH:
+        raise ConfigError(f'--set "{override}": write key.path=value, such as seed=1.')
+    if parents[:1] == ["methods"]:
+        settings["methods"] = methods_by_label(settings.get("methods"))
+    section = settings
+    for key in parents:
+        if section.get(key) is None:
+            section[key] = {}
+        section = section[key]
+        if not isinstance(section, dict):
+            raise ConfigError(f'--set "{override}": {key} has no keys under it.')
+    section[last] = parse_yaml(text, f"--set {dotted}")
+
+
+def _anchor_paths(section: dict[str, Any], folders: list[Path]) -> None:
+    for key, value in section.items():
+        if key in _PATH_KEYS and isinstance(value, str | os.PathLike):
+            section[key] = _anchored(os.fspath(value), folders)
+        elif isinstance(value, dict) and key != "columns":
+            _anchor_paths(value, folders)
+
+
+def _anchored(path: str, folders: list[Path]) -> str:
+    if "://" in path or path.startswith("file:"):
+        return path
+    candidates = [str(folder / Path(path).expanduser()) for folder in folders]
+    present = (c for c in candidates if Path(c).exists() or glob.glob(c))  # noqa: PTH207
+    return next(present, candidates[0])

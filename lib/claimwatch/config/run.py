@@ -1,0 +1,93 @@
+"""The settings of one run."""
+
+import re
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from claimwatch.config.calendar import MONTH_END, Calendar, Grain
+from claimwatch.config.inputs import ClaimsInput, PoliciesInput, TrianglesInput
+from claimwatch.config.section import Section
+
+Probability = Annotated[float, Field(gt=0, lt=1)]
+# Kept as written, because a bare year depends on year_end.
+WrittenDate = Annotated[str, BeforeValidator(str)]
+
+
+class BacktestSettings(Section):
+    valuations: list[WrittenDate] | None = None
+
+
+class TrackingSettings(Section):
+    enabled: bool = True
+
+
+class Config(Section):
+    name: str = Field("claimwatch", min_length=1, max_length=200)
+    valuation: WrittenDate | None = None
+    grain: Grain = "year"
+    year_end: int | str = 12
+    segments: list[str] = []
+    methods: dict[str, dict[str, Any]] | None = Field(None, min_length=1)
+    seed: int = Field(0, ge=0, lt=2**63)
+    level: Probability = 0.9
+    quantiles: list[Probability] = Field([0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.995], min_length=1)
+    claims: ClaimsInput | None = None
+    triangles: TrianglesInput | None = None
+    policies: PoliciesInput | None = None
+    prepared: str | None = None
+    target: Literal["total", "severity", "rate"] = "total"
+    backtest: BacktestSettings = BacktestSettings()
+    mlflow: TrackingSettings = TrackingSettings()
+
+    @property
+    def calendar(self) -> Calendar:
+        month, _, day = str(self.year_end).partition("-")
+        return Calendar(self.grain, int(month), int(day or MONTH_END))
+
+    @property
+    def valuation_date(self) -> date | None:
+        return None if self.valuation is None else self.calendar.last_day(self.valuation)
+
+    @field_validator("year_end", mode="before")
+    @classmethod
+    def _month_or_month_and_day(cls, given: Any) -> int | str:
+        found = re.fullmatch(r"(\d\d?)(?:-(\d\d?))?", str(given))
+        if not found or not 1 <= int(found[1]) <= 12 or not 1 <= int(found[2] or 1) <= MONTH_END:
+            raise ValueError(f'"{given}" is not a month (1 to 12) or a month and day (07-16).')
+        return found[0] if found[2] else int(found[1])
+
+    @field_validator("methods", mode="before")
+    @classmethod
+    def _by_label(cls, given: Any) -> Any:
+        return methods_by_label(given)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.claims and self.triangles:
+            raise ValueError("give claims or triangles, not both.")
+        if len({name.casefold() for name in self.segments}) < len(self.segments):
+            raise ValueError("segments names a column twice.")
+        dates = [("valuation", self.valuation)]
+        dates += [("claims.history_from", self.claims.history_from if self.claims else None)]
+        dates += [("backtest.valuations", day) for day in self.backtest.valuations or []]
+        for key, written in dates:
+            try:
+                if written is not None:
+                    self.calendar.last_day(written)
+            except ValueError as error:
+                raise ValueError(f"{key}: {error}") from None
+        return self
+
+
+def methods_by_label(given: Any) -> Any:
+    """One name, a list of names or a map, as a map from label to options."""
+    if isinstance(given, str):
+        given = [given]
+    if isinstance(given, list | tuple) and all(isinstance(item, str | dict) for item in given):
+        entries = [{item: {}} if isinstance(item, str) else item for item in given]
+        given = {label: options for entry in entries for label, options in entry.items()}
+    if isinstance(given, dict):
+        return {label: {} if options is None else options for label, options in given.items()}
+    return given

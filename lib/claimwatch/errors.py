@@ -1,0 +1,34 @@
+"""The errors that claimwatch raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class ClaimwatchError(Exception):
+    """A failure with a plain message. The command line prints it with no stack trace."""
+
+    exit_code = 1
+
+
+class ConfigError(ClaimwatchError):
+    """A setting or an argument is wrong."""
+
+    exit_code = 2
+
+
+class InputError(ClaimwatchError):
+    """The data cannot be read, or cannot answer the question."""
+
+    exit_code = 2
+
+
+class OutputError(ClaimwatchError):
+    """The results could not be written."""
+
+
+def suggestion(found: str, known: Iterable[str]) -> str:
+    """A sentence that names the nearest known word, or lists the known ones."""
+    choices = {name.casefold(): name for name in known}
+    if near := difflib.get_close_matches(found.casefold(), choices, n=1):
+        return f'Did you mean "{choices[near[0]]}"?'
+    return f"Choose from: {', '.join(choices.values())}." if choices else ""

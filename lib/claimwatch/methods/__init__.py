@@ -1,0 +1,1 @@
+"""Each reserving method as Spark runs it."""

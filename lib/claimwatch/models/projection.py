@@ -1,0 +1,42 @@
+"""What every method says about one segment: what will be paid, when, and how surely."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from claimwatch.models.arrays import Floats
+from claimwatch.models.spread import Spread
+
+# The next period; the periods that a backtest will score; the whole run-off with its tail.
+Horizon = Literal["next", "scored", "whole"]
+RiskSource = Literal["process", "parameter", "systemic", "monte_carlo", "one_year"]
+
+
+@dataclass(frozen=True)
+class Risk:
+    """Standard errors of the whole reserve from one source."""
+
+    by_origin: Floats
+    total: float
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Arrays are shaped like the segment's `Triangles`, with zero in the cells already paid."""
+
+    payments: Floats
+    # By origin, what falls past the oldest observed lag.
+    tail: Floats
+    # The parts of `payments` and `tail` for claims not yet reported. Triangle methods have none.
+    ibnyr_payments: Floats | None = None
+    ibnyr_tail: Floats | None = None
+    spread: Mapping[Horizon, Spread] = field(default_factory=dict)
+    risk: Mapping[RiskSource, Risk] = field(default_factory=dict)
+    # What was fitted or selected, as plain JSON values.
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def reserve(self) -> Floats:
+        """The whole reserve by origin."""
+        return self.payments.sum(axis=1) + self.tail

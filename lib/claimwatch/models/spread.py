@@ -1,0 +1,92 @@
+"""Predictive distributions: known by their draws, or by their mean and variance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from claimwatch.models.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One amount, by simulation."""
+
+    draws: Floats
+
+    @property
+    def mean(self) -> float:
+        return float(self.draws.mean())
+
+    @property
+    def std_error(self) -> float:
+        return float(self.draws.std(ddof=1)) if len(self.draws) > 1 else 0.0
+
+    def quantiles(self, levels: Sequence[float]) -> Floats:
+        return np.asarray(np.quantile(self.draws, levels), dtype=np.float64)
+
+    def percentile(self, outcome: float) -> float:
+        """The share of draws below the outcome; ties count half."""
+        return float(np.mean(self.draws < outcome) + np.mean(self.draws == outcome) / 2)
+
+
+@dataclass(frozen=True)
+class Moments:
+    """One amount, taken as lognormal (Mack's advice), or normal if its mean is not positive."""
+
+    mean: float
+    std_error: float
+
+    def quantiles(self, levels: Sequence[float]) -> Floats:
+        from scipy.special import ndtri
+
+        normal = np.asarray(ndtri(levels), dtype=np.float64)
+        if self.mean <= 0:
+            return self.mean + self.std_error * normal
+        sigma = self._log_sigma
+        return self.mean * np.exp(sigma * normal - sigma**2 / 2)
+
+    def percentile(self, outcome: float) -> float:
+        from scipy.special import ndtr
+
+        if self.std_error == 0:
+            return 0.5 if np.isclose(outcome, self.mean) else float(outcome > self.mean)
+        if self.mean <= 0:
+            return float(ndtr((outcome - self.mean) / self.std_error))
+        if outcome <= 0:
+            return 0.0
+        return float(ndtr(np.log(outcome / self.mean) / self._log_sigma + self._log_sigma / 2))
+
+    @property
+    def _log_sigma(self) -> float:
+        return float(np.sqrt(np.log1p((self.std_error / self.mean) ** 2)))
+
+
+Distribution = Sample | Moments
+
+
+@dataclass(frozen=True)
+class Spread:
+    """One segment's payments over one horizon: a distribution for each origin, and their sum's."""
+
+    by_origin: Sequence[Distribution]
+    total: Distribution
+
+    @classmethod
+    def of_draws(cls, draws: Floats) -> "Spread":
+        """From an array of paths by origins."""
+        return cls([Sample(column) for column in draws.T], Sample(draws.sum(axis=1)))
+
+
+def add(parts: Sequence[Distribution]) -> Distribution:
+    """The sum over segments: samples add path by path, and moments as independent amounts."""
+    samples = [part.draws for part in parts if isinstance(part, Sample)]
+    moments = [part for part in parts if isinstance(part, Moments)]
+    mean = sum(part.mean for part in moments)
+    variance = sum(part.std_error**2 for part in moments)
+    if samples:
+        summed = Sample(np.sum(samples, axis=0) + mean)
+        if variance == 0:
+            return summed
+        mean, variance = summed.mean, variance + summed.std_error**2
+    return Moments(mean, float(np.sqrt(variance)))

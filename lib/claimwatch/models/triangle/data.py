@@ -1,0 +1,55 @@
+"""One segment's triangles at a valuation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from claimwatch.models.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Triangles:
+    """Cumulative origin-by-lag arrays, oldest origin first. NaN is unknown; zero is a value.
+
+    Rows are consecutive origin periods. Columns run to the oldest observed lag.
+    """
+
+    paid: Floats
+    # The lag of the first row at the valuation. It passes the last column in a trapezoid.
+    oldest_age: int
+    incurred: Floats | None = None
+    bulk_reserve: Floats | None = None
+    reported: Floats | None = None
+    closed: Floats | None = None
+    # Premium or exposure by origin.
+    premium: Floats | None = None
+    periods_per_year: int = 1
+    # By origin, the part of `paid` that is an estimate of what a ledger paid before it begins.
+    estimated_opening: Floats | None = None
+
+    @property
+    def age(self) -> Ints:
+        """Each origin's lag at the valuation."""
+        return self.oldest_age - np.arange(len(self.paid), dtype=np.int64)
+
+    @property
+    def latest_lag(self) -> Ints:
+        """Each origin's last lag with a known paid amount, or -1."""
+        lags = np.where(np.isnan(self.paid), -1, np.arange(self.paid.shape[1]))
+        return np.asarray(lags.max(axis=1), dtype=np.int64)
+
+    @property
+    def latest_paid(self) -> Floats:
+        """Each origin's last known cumulative paid amount, or zero."""
+        return np.nan_to_num(self.paid[np.arange(len(self.paid)), self.latest_lag])
+
+    @property
+    def future(self) -> Bools:
+        """The cells still to be paid: those after each origin's last known one."""
+        return np.arange(self.paid.shape[1]) > self.latest_lag[:, None]
+
+    @property
+    def periods_ahead(self) -> Ints:
+        """When each cell falls due, from 1; 0 for the past. An overdue cell falls due at once."""
+        ahead = np.arange(self.paid.shape[1]) - self.age[:, None]
+        return np.where(self.future, np.maximum(ahead, 1), 0)

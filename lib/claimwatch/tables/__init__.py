@@ -1,0 +1,1 @@
+"""Histories, lag tables and triangles, in Spark SQL."""

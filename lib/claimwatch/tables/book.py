@@ -1,0 +1,59 @@
+"""The book as known at a valuation: all that a method may see."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from pyspark.sql import DataFrame
+
+from claimwatch.config.calendar import Calendar
+from claimwatch.ingest.rows import Layout
+from claimwatch.models.triangle.data import Triangles
+
+
+@dataclass(frozen=True)
+class Segment:
+    """One group of the book. `key` has a value for each segment column."""
+
+    key: tuple[str, ...]
+    first_origin: int
+    triangles: Triangles
+
+    @property
+    def origins(self) -> range:
+        """The period number of each row of the triangles."""
+        return range(self.first_origin, self.first_origin + len(self.triangles.paid))
+
+
+@dataclass(frozen=True)
+class Claims:
+    """Claim histories, which stay in Spark. `tables.history` describes the columns."""
+
+    history: DataFrame
+    layout: Layout
+    count: int
+    # The first period whose payments are all in the extract, if accidents go back further.
+    first_whole_period: int | None = None
+
+
+@dataclass(frozen=True)
+class Book:
+    """In Spark tables, `segment` is an index into `segments` and `origin` a period number."""
+
+    valuation: date
+    calendar: Calendar
+    segment_names: tuple[str, ...]
+    segments: tuple[Segment, ...]
+    # None where the input was triangles.
+    claims: Claims | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def period(self) -> int:
+        """The period in which the valuation falls."""
+        return self.calendar.period(self.valuation)
+
+    def about(self, segment: Segment, message: str) -> str:
+        """A message, led by the segment that it concerns if the book has segments."""
+        pairs = zip(self.segment_names, segment.key, strict=True)
+        label = ", ".join(f"{name}={value or '(blank)'}" for name, value in pairs)
+        return f"[{label}] {message}" if label else message
