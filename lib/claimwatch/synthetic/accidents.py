@@ -1,0 +1,94 @@
+"""Accidents: when they happen, to whom, and when the insurer hears of them.
+
+Times are in years from the start of the book. The figures are plausible for motor insurance,
+and are fitted to no insurer's data.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from claimwatch.synthetic.scenario import Scenario
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+class Level(NamedTuple):
+    """One value of a covariate: its share of accidents, and its relativities."""
+
+    share: float
+    injury_odds: float = 1.0
+    damage_cost: float = 1.0
+    injury_cost: float = 1.0
+    lawyer_odds: float = 1.0
+    recovery_odds: float = 1.0
+    shifts: bool = False
+
+
+COVARIATES = {
+    "cause": {
+        "collision": Level(0.50, recovery_odds=2.0),
+        "parking": Level(0.25, injury_odds=0.08, damage_cost=0.55, injury_cost=0.6),
+        "glass": Level(0.15, injury_odds=0.0, damage_cost=0.2, recovery_odds=0.0),
+        "theft": Level(0.06, injury_odds=0.0, damage_cost=2.5, recovery_odds=3.0),
+        "pedestrian": Level(0.04, injury_odds=12, damage_cost=0.4, injury_cost=1.6, shifts=True),
+    },
+    "vehicle": {
+        "car": Level(0.72),
+        "van": Level(0.15, damage_cost=1.2),
+        "truck": Level(0.05, injury_odds=1.3, damage_cost=2.0, injury_cost=1.3),
+        "motorcycle": Level(0.08, injury_odds=3.5, damage_cost=0.7, injury_cost=1.5, shifts=True),
+    },
+    "region": {
+        "north": Level(0.30, lawyer_odds=0.6),
+        "centre": Level(0.25, damage_cost=1.15, injury_cost=1.1),
+        "south": Level(0.30, injury_odds=1.4, damage_cost=0.9, lawyer_odds=2.2),
+        "islands": Level(0.15, damage_cost=1.05, lawyer_odds=1.3),
+    },
+}
+
+
+@dataclass(frozen=True)
+class Accidents:
+    occurred: Floats
+    reported: Floats
+    # For each covariate, an index into its levels.
+    levels: dict[str, Ints]
+    driver_age: Ints
+    injured: Bools
+
+
+def draw_accidents(rng: np.random.Generator, scenario: Scenario, count: int) -> Accidents:
+    occurred = rng.uniform(0, scenario.years, count)
+    growth = (1 + scenario.mix_shift) ** occurred
+    levels = {name: _draw_level(rng, name, growth) for name in COVARIATES}
+    driver_age = (18 + 67 * rng.beta(1.8, 2.8, count)).astype(np.int64)
+    youth = 1 + 1.2 * np.exp(-(driver_age - 18) / 8)
+    injured = happens(rng, 0.17 * youth * relativity(levels, "injury_odds"))
+    prompt = rng.lognormal(np.log(5 / 365), 1.1, count)
+    is_late = rng.random(count) < np.where(injured, 0.12, 0.025)
+    late = rng.weibull(1.1, count) * np.where(injured, 0.7, 0.35)
+    return Accidents(occurred, occurred + prompt + is_late * late, levels, driver_age, injured)
+
+
+def relativity(levels: dict[str, Ints], effect: str) -> Floats:
+    """The product of every covariate's effect on one of `Level`'s fields."""
+    factors = [
+        np.array([getattr(level, effect) for level in COVARIATES[name].values()])[index]
+        for name, index in levels.items()
+    ]
+    return np.asarray(np.prod(factors, axis=0), dtype=np.float64)
+
+
+def happens(rng: np.random.Generator, odds: Floats) -> Bools:
+    return rng.random(len(odds)) < odds / (1 + odds)
+
+
+def _draw_level(rng: np.random.Generator, name: str, growth: Floats) -> Ints:
+    weights = [level.share * growth**level.shifts for level in COVARIATES[name].values()]
+    bounds = np.cumsum(weights, axis=0)
+    return np.asarray((rng.random(len(growth)) * bounds[-1] > bounds).sum(axis=0), dtype=np.int64)

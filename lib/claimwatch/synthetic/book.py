@@ -1,0 +1,36 @@
+"""The generated book in Spark, and the truth about its future."""
+
+from collections.abc import Iterator
+
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema
+
+from claimwatch.synthetic.ledger import SCHEMA, ledger_block
+from claimwatch.synthetic.scenario import PAYMENT_TYPES, Scenario, ledger_config
+
+__all__ = ["Scenario", "generate_ledger", "ledger_config", "true_outstanding"]
+
+_BLOCKS_PER_TASK = 10
+
+
+def generate_ledger(spark: SparkSession, scenario: Scenario) -> DataFrame:
+    """Every row of the book until its last claim has run off. `ledger_config` describes it."""
+
+    def make_blocks(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            for block in batch.column(0).to_pylist():
+                yield ledger_block(scenario, block)
+
+    tasks = max(min(scenario.blocks, 4), scenario.blocks // _BLOCKS_PER_TASK)
+    blocks = spark.range(0, scenario.blocks, numPartitions=tasks)
+    return blocks.mapInArrow(make_blocks, from_arrow_schema(SCHEMA))  # type: ignore[arg-type]
+
+
+def true_outstanding(ledger: DataFrame, scenario: Scenario) -> dict[int, float]:
+    """By accident year, all that is paid after the valuation, on claims reported or not."""
+    paid = sum((F.col(f"paid_{kind}") for kind in PAYMENT_TYPES), F.lit(0.0))
+    later = F.when(F.col("date") > F.lit(scenario.valuation), paid).otherwise(0.0)
+    totals = ledger.groupBy(F.year("accident_date")).agg(F.sum(later)).collect()
+    return {year: round(amount, 2) for year, amount in sorted(totals)}

@@ -1,0 +1,94 @@
+"""What a handler books on each head: an opening estimate, revisions and payments."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from claimwatch.synthetic.accidents import Bools, Floats, Ints
+from claimwatch.synthetic.heads import LAWYER_UPLIFT, Heads
+
+
+class Step(IntEnum):
+    OPENING = 0
+    REVISION = 1
+    INTERIM_PAYMENT = 2
+    LAWYER = 3
+    SETTLEMENT = 4
+
+
+@dataclass(frozen=True)
+class Bookings:
+    """In order of head and then time, at opening prices."""
+
+    head: Ints
+    step: Ints
+    time: Floats
+    paid: Floats
+    # The head's balance after the booking.
+    case_reserve: Floats
+
+
+def draw_bookings(rng: np.random.Generator, heads: Heads) -> Bookings:
+    head, step, progress = _timetable(rng, heads)
+    paid = _payments(rng, heads, head, step)
+    paid_to_date = running_total(paid, step == Step.OPENING)
+    estimate = _estimates(rng, heads, head, step, progress)
+    # An open head never shows a reserve of nothing, however far payments outrun the estimate.
+    balance = np.maximum(estimate - paid_to_date, 0.1 * estimate)
+    time = heads.opens[head] + progress * heads.duration[head]
+    return Bookings(head, step, time, paid, np.where(step == Step.SETTLEMENT, 0, balance))
+
+
+def running_total(values: Floats, starts: Bools) -> Floats:
+    """A cumulative sum that begins again at each start."""
+    total = np.cumsum(values)
+    return np.asarray(total - (total - values)[_latest(starts)], dtype=np.float64)
+
+
+def _latest(marked: Bools) -> Ints:
+    """For each position, the last marked one at or before it."""
+    return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), 0))
+
+
+def _timetable(rng: np.random.Generator, heads: Heads) -> tuple[Ints, Ints, Floats]:
+    """Each booking's head, its step, and the share of the head's duration that has passed."""
+    once = np.ones(len(heads.claim), dtype=np.int64)
+    counts = {
+        Step.OPENING: once,
+        Step.REVISION: rng.poisson(1.1 * heads.duration),
+        Step.INTERIM_PAYMENT: rng.poisson(0.8 * heads.duration) * (heads.cost > 0),
+        Step.LAWYER: once * np.isfinite(heads.lawyer_at),
+        Step.SETTLEMENT: once,
+    }
+    head = np.concatenate([np.repeat(np.arange(len(once)), count) for count in counts.values()])
+    step = np.repeat(list(counts), [count.sum() for count in counts.values()])
+    progress = np.select(
+        [step == Step.OPENING, step == Step.LAWYER, step == Step.SETTLEMENT],
+        [0.0, heads.lawyer_at[head], 1.0],
+        rng.random(len(head)),
+    )
+    order = np.lexsort((step, progress, head))
+    return head[order], step[order], progress[order]
+
+
+def _payments(rng: np.random.Generator, heads: Heads, head: Ints, step: Ints) -> Floats:
+    """Each head's cost in random shares, of which the settlement tends to be the largest."""
+    shape = np.select([step == Step.INTERIM_PAYMENT, step == Step.SETTLEMENT], [1.0, 4.0], 0.0)
+    weight = rng.gamma(shape)
+    return heads.cost[head] * weight / np.bincount(head, weight)[head]
+
+
+def _estimates(
+    rng: np.random.Generator, heads: Heads, head: Ints, step: Ints, progress: Floats
+) -> Floats:
+    """The handler's view of a head's whole cost: it moves from the standard cost to the truth."""
+    standard = heads.standard_cost[head]
+    lawyer_to_come = np.isfinite(heads.lawyer_at[head]) & (progress < heads.lawyer_at[head])
+    uplift_to_come = np.where(lawyer_to_come & heads.is_injury[head], LAWYER_UPLIFT, 1)
+    apparent = np.where(heads.cost[head] > 0, heads.cost[head] / uplift_to_come, 0.3 * standard)
+    insight = 0.5 + 0.5 * np.sqrt(progress)
+    # Part of the error is the handler's lasting opinion of the claim, and part is fresh.
+    error = rng.normal(0, 0.35, len(heads.claim))[head] + rng.normal(0, 0.2, len(head))
+    view = standard ** (1 - insight) * apparent**insight * np.exp(error * (1 - 0.7 * progress))
+    return np.asarray(view[_latest(step != Step.INTERIM_PAYMENT)], dtype=np.float64)
