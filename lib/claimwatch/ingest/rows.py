@@ -64,10 +64,16 @@ class Rows:
     fingerprint: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     set_aside: DataFrame | None = None
+    cached: tuple[DataFrame, ...] = ()
 
     @property
     def segment_columns(self) -> list[str]:
         return numbered("segment", len(self.segments))
+
+    def release(self) -> None:
+        """Free the parsed rows that Spark holds. The frames still work, by reading again."""
+        for frame in self.cached:
+            frame.unpersist()
 
 
 @dataclass(frozen=True, kw_only=True)
