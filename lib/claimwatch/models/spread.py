@@ -77,6 +77,21 @@ class Spread:
         """From an array of paths by origins."""
         return cls([Sample(column) for column in draws.T], Sample(draws.sum(axis=1)))
 
+    @classmethod
+    def of_moments(cls, means: Floats, std_errors: Floats, total_std_error: float) -> "Spread":
+        by_origin = [
+            Moments(*pair) for pair in zip(means.tolist(), std_errors.tolist(), strict=True)
+        ]
+        return cls(by_origin, Moments(float(means.sum()), total_std_error))
+
+    def shifted(self, by_origin: Floats) -> "Spread":
+        """With a known amount added to each origin."""
+        pairs = zip(self.by_origin, by_origin.tolist(), strict=True)
+        return Spread(
+            [add([part, Moments(amount, 0.0)]) for part, amount in pairs],
+            add([self.total, Moments(float(by_origin.sum()), 0.0)]),
+        )
+
 
 def add(parts: Sequence[Distribution]) -> Distribution:
     """The sum over segments: samples add path by path, and moments as independent amounts."""

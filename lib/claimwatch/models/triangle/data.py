@@ -4,7 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from claimwatch.errors import InputError
 from claimwatch.models.arrays import Bools, Floats, Ints
+
+
+class Unfit(InputError):
+    """A model cannot be fitted to these triangles. The message says why, as a clause."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,11 @@ class Triangles:
     def latest_paid(self) -> Floats:
         """Each origin's last known cumulative paid amount, or zero."""
         return np.nan_to_num(self.paid[np.arange(len(self.paid)), self.latest_lag])
+
+    @property
+    def increments(self) -> Floats:
+        """What was paid in each cell. It is unknown unless the cell before is known too."""
+        return np.diff(self.paid, axis=1, prepend=0.0)
 
     @property
     def future(self) -> Bools:

@@ -1,0 +1,68 @@
+"""Run a model on each segment, over Spark, so that one segment's failure is its own."""
+
+import hashlib
+import json
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import SparkSession
+
+from claimwatch.methods.forecast import Forecast, Request
+from claimwatch.models.triangle.factors import Selection
+from claimwatch.models.triangle.fallback import project_or_fall_back
+from claimwatch.models.triangle.horizons import Outlook
+from claimwatch.models.triangle.incurred import Model
+from claimwatch.tables.book import Book
+
+Result = TypeVar("Result")
+# Enough to occupy a cluster, and few enough that starting tasks does not outweigh the fits.
+MOST_TASKS = 64
+
+
+def forecast_segments(
+    book: Book, request: Request, models: Sequence[Model], fallbacks: Sequence[Selection]
+) -> Forecast:
+    """Each segment has its model, and the chain ladder selection to use if that fails."""
+    tasks = [
+        partial(
+            project_or_fall_back, segment.triangles, outlook(segment.key, request), model, fallback
+        )
+        for segment, model, fallback in zip(book.segments, models, fallbacks, strict=True)
+    ]
+    return Forecast(tuple(run_tasks(request.spark, tasks)))
+
+
+def outlook(key: Sequence[str], request: Request) -> Outlook:
+    """Random numbers that depend on the seed and the key alone."""
+    digest = hashlib.sha256(json.dumps(list(key)).encode()).digest()
+    random = np.random.default_rng([request.seed, int.from_bytes(digest[:16])])
+    return Outlook(random, request.scored_periods)
+
+
+def run_tasks(spark: SparkSession, tasks: Sequence[Callable[[], Result]]) -> list[Result]:
+    """The tasks' results, in order. The pickles only travel between this run's own processes."""
+    if len(tasks) <= 1:
+        return [task() for task in tasks]
+    work = pd.DataFrame({"key": range(len(tasks)), "task": [pickle.dumps(task) for task in tasks]})
+    done = (
+        spark.createDataFrame(work, "key long, task binary")
+        .repartition(min(len(tasks), _task_count(spark)), "key")
+        .mapInPandas(_run_batches, "key long, result binary")
+        .collect()
+    )
+    return [pickle.loads(row.result) for row in sorted(done, key=lambda row: row.key)]
+
+
+def _task_count(spark: SparkSession) -> int:
+    setting = spark.conf.get("spark.sql.shuffle.partitions") or ""
+    return min(int(setting), MOST_TASKS) if setting.isdigit() else MOST_TASKS
+
+
+def _run_batches(batches: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    for batch in batches:
+        for key, task in zip(batch["key"], batch["task"], strict=True):
+            yield pd.DataFrame({"key": [key], "result": [pickle.dumps(pickle.loads(task)())]})

@@ -1,0 +1,46 @@
+"""What a segment gets when its model cannot be fitted: chain ladder, and a warning that says so."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from claimwatch.models.projection import Projection
+from claimwatch.models.triangle.data import Triangles, Unfit
+from claimwatch.models.triangle.factors import Selection
+from claimwatch.models.triangle.horizons import Outlook
+from claimwatch.models.triangle.incurred import Model
+from claimwatch.models.triangle.mack import chain_ladder
+
+
+def project_or_fall_back(
+    triangles: Triangles, outlook: Outlook, model: Model, fallback: Selection
+) -> Projection:
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            projection = _finite(model(triangles, outlook))
+    except (Unfit, ArithmeticError, ValueError) as error:
+        projection = chain_ladder(triangles, outlook, fallback)
+        reason = str(error) if isinstance(error, Unfit) else f"the fit failed ({error})"
+        projection = replace(
+            projection,
+            parameters={**projection.parameters, "fallback": "chain_ladder"},
+            warnings=(f"Fell back to paid chain ladder: {reason}.", *projection.warnings),
+        )
+    return replace(projection, warnings=(*_degeneracies(triangles), *projection.warnings))
+
+
+def _finite(projection: Projection) -> Projection:
+    errors = [spread.total.std_error for spread in projection.spread.values()]
+    if not (np.isfinite(projection.reserve).all() and np.isfinite(errors).all()):
+        raise Unfit("the fit gave no finite reserve")
+    return projection
+
+
+def _degeneracies(triangles: Triangles) -> list[str]:
+    if not np.nan_to_num(triangles.paid).any():
+        return ["Nothing has been paid, so there is no paid development to project."]
+    if len(triangles.paid) == 1:
+        return ["There is one origin only, so no older origin shows how it will develop."]
+    if triangles.paid.shape[1] == 1:
+        return ["Only lag 0 is known, so no development is observed."]
+    return []

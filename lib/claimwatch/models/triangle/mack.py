@@ -1,0 +1,110 @@
+"""Chain ladder, with the errors of Mack (1993) and Merz and Wüthrich (2008).
+
+Both are sums over steps of a variance times the square of its effect on the amount. Written so,
+they never divide by an amount or a factor, and they hold for any horizon and shape of triangle.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from claimwatch.models.arrays import Bools, Floats, Ints
+from claimwatch.models.projection import Horizon, Projection, Risk
+from claimwatch.models.spread import Spread
+from claimwatch.models.triangle.data import Triangles
+from claimwatch.models.triangle.factors import (
+    Development,
+    Selection,
+    develop,
+    fit_development,
+    ratio,
+    to_ultimate,
+)
+from claimwatch.models.triangle.horizons import Outlook, horizon_cells, pending_steps
+from claimwatch.models.triangle.tail import tail_variance
+
+
+def chain_ladder(triangles: Triangles, outlook: Outlook, selection: Selection) -> Projection:
+    development = fit_development(triangles.paid, selection, triangles.periods_per_year)
+    model = Mack.of(triangles, development)
+    payments = np.diff(model.cumulative, axis=1, prepend=model.cumulative[:, :1])
+    horizons = horizon_cells(triangles, outlook.scored_periods)
+    process, parameter = model.errors(horizons["whole"][:, 1:])
+    one_year = model.one_year_error(triangles.periods_ahead[:, 1:], triangles.periods_per_year)
+    return Projection(
+        payments[:, :-1],
+        payments[:, -1],
+        spread=model.spreads(payments, horizons),
+        risk={"process": process, "parameter": parameter, "one_year": one_year},
+        parameters=development.parameters | {"sigma": np.sqrt(development.sigma2).tolist()},
+        warnings=development.warnings + development.variance_warnings,
+    )
+
+
+@dataclass(frozen=True)
+class Mack:
+    """Arrays by step, the tail being the last."""
+
+    cumulative: Floats
+    factors: Floats
+    sigma2: Floats
+    factor_variance: Floats
+    volume: Floats
+
+    @classmethod
+    def of(cls, triangles: Triangles, development: Development) -> "Mack":
+        def with_tail(variances: Floats) -> Floats:
+            last = tail_variance(development.selected, development.tail, variances)
+            return np.append(variances, last)
+
+        return cls(
+            develop(triangles.latest_paid, pending_steps(triangles), development.with_tail),
+            development.with_tail,
+            with_tail(development.sigma2),
+            with_tail(development.factor_variance),
+            np.append(development.volume, 0.0),
+        )
+
+    def spreads(self, payments: Floats, horizons: dict[Horizon, Bools]) -> dict[Horizon, Spread]:
+        """Mack's errors around `payments`, whose last column is the tail."""
+        spreads = {}
+        for horizon, cells in horizons.items():
+            process, parameter = self.errors(cells[:, 1:])
+            spreads[horizon] = Spread.of_moments(
+                (payments * cells).sum(axis=1),
+                np.hypot(process.by_origin, parameter.by_origin),
+                float(np.hypot(process.total, parameter.total)),
+            )
+        return spreads
+
+    def errors(self, steps: Bools) -> tuple[Risk, Risk]:
+        """Process and parameter error of what is paid over each origin's marked steps."""
+        start = np.where(steps, self.cumulative[:, :-1], 0.0)
+        growth = to_ultimate(np.where(steps, self.factors, 1.0))[:, 1:]
+        process = (np.abs(start) * growth**2) @ self.sigma2
+        effect = start * growth
+        return (
+            _risk(process, process.sum()),
+            _risk(effect**2 @ self.factor_variance, effect.sum(axis=0) ** 2 @ self.factor_variance),
+        )
+
+    def one_year_error(self, periods_ahead: Ints, periods_per_year: int) -> Risk:
+        """The error of next year's development result: its payments, and the factors they move."""
+        ahead = np.pad(periods_ahead, ((0, 0), (0, 1)))
+        start, growth = self.cumulative[:, :-1], to_ultimate(self.factors)[1:]
+        seen = np.where((ahead > 0) & (ahead <= periods_per_year), start, 0.0)
+        later = np.where(ahead > periods_per_year, start, 0.0)
+        share = ratio(later, self.volume + seen.sum(axis=0))
+
+        def variance(amounts: Floats) -> Floats:
+            return growth**2 * (self.sigma2 * np.abs(amounts) + self.factor_variance * amounts**2)
+
+        diagonal = growth**2 * (
+            self.sigma2 * np.abs(seen).sum(axis=0) + self.factor_variance * seen.sum(axis=0) ** 2
+        )
+        by_origin = variance(seen).sum(axis=1) + share**2 @ diagonal
+        return _risk(by_origin, (1 + share.sum(axis=0)) ** 2 @ diagonal)
+
+
+def _risk(variance_by_origin: Floats, total_variance: float | Floats) -> Risk:
+    return Risk(np.sqrt(variance_by_origin), float(np.sqrt(total_variance)))
