@@ -8,6 +8,7 @@ from pyspark.sql import DataFrame
 from claimwatch.config.calendar import Calendar
 from claimwatch.ingest.rows import Layout
 from claimwatch.models.triangle.data import Triangles
+from claimwatch.tables.coverage import Coverage
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,10 @@ class Claims:
     history: DataFrame
     layout: Layout
     count: int
-    # The first period whose payments are all in the extract, if accidents go back further.
-    first_whole_period: int | None = None
+    # Where the extract begins, if accidents go back further.
+    coverage: Coverage | None = None
+    # What `history` is computed from, held in Spark's cache until `Book.release`.
+    cached: DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -57,3 +60,7 @@ class Book:
         pairs = zip(self.segment_names, segment.key, strict=True)
         label = ", ".join(f"{name}={value or '(blank)'}" for name, value in pairs)
         return f"[{label}] {message}" if label else message
+
+    def release(self) -> None:
+        if self.claims and self.claims.cached is not None:
+            self.claims.cached.unpersist()

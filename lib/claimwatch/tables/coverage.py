@@ -1,0 +1,95 @@
+"""Which periods an extract really shows. The rest are unknown, and must not become zeros."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import pairwise
+from math import gcd
+
+from claimwatch.config.calendar import Calendar
+from claimwatch.errors import InputError
+
+# A loss run is often dated on the last working day, a few days short of the month's end.
+_DAYS_SHORT = timedelta(days=3)
+_USUAL_SPACINGS = (2, 3, 4, 6, 12)
+_UNLESS_DATED_BY_EVENT = (
+    "If each row is dated when its claim changed, set claims.snapshots to false."
+)
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Where an extract begins."""
+
+    begins: date
+    # Loss runs state what was paid before they begin. A ledger does not.
+    opening_known: bool
+
+    def first_known_period(self, calendar: Calendar) -> int:
+        """The first period at whose end the claims' states are known."""
+        if self.opening_known:
+            return calendar.period(self.begins)
+        return calendar.period(self.begins - timedelta(days=1)) + 1
+
+
+def coverage_of(
+    first_row: date, cumulative: bool, history_from: str | None, calendar: Calendar
+) -> Coverage | None:
+    """None stands for a ledger that goes back to its oldest accident."""
+    if not cumulative:
+        return Coverage(calendar.first_day(history_from), False) if history_from else None
+    begins = calendar.first_day(history_from) if history_from else first_row
+    return Coverage(calendar.start(calendar.period(begins)), True)
+
+
+def require_every_period(
+    days: Sequence[date],
+    valuation: date,
+    calendar: Calendar,
+    *,
+    cumulative: bool,
+    snapshots: bool | None,
+    source: str,
+) -> None:
+    """Refuse periods that the rows cannot fill. `days` are the distinct dates, in order."""
+    if not (_look_like_snapshots(days) if snapshots is None else snapshots):
+        return
+    if cumulative:
+        _require_period_ends(days, valuation, calendar, source)
+        return
+    months = [day.year * 12 + day.month for day in days]
+    spacing = gcd(*(later - earlier for earlier, later in pairwise(months)))
+    if len(days) > 2 and spacing in _USUAL_SPACINGS and calendar.months % spacing:
+        raise InputError(
+            f"{source}: the rows are dated only every {spacing} months, so they cannot be split "
+            f"at grain {calendar.grain}. Choose a coarser grain. {_UNLESS_DATED_BY_EVENT}"
+        )
+
+
+def _look_like_snapshots(days: Sequence[date]) -> bool:
+    one_a_month = len({(day.year, day.month) for day in days}) == len(days)
+    at_month_ends = all((day + _DAYS_SHORT + timedelta(days=1)).month != day.month for day in days)
+    on_one_day = len(days) > 2 and len({day.day for day in days}) == 1
+    return one_a_month and (at_month_ends or on_one_day)
+
+
+def _require_period_ends(
+    days: Sequence[date], valuation: date, calendar: Calendar, source: str
+) -> None:
+    seen = {calendar.period(day) for day in days if _closes_period(day, calendar)}
+    whole = range(calendar.period(days[0]), calendar.period(valuation + timedelta(days=1)))
+    missing = [period for period in whole if period not in seen]
+    if not missing:
+        return
+    end = calendar.end(missing[0])
+    before = max(day for day in days if day <= end)
+    more = f" (nor at {len(missing) - 1} later period ends)" if len(missing) > 1 else ""
+    raise InputError(
+        f"{source}: there is no snapshot at {end}{more}; the one before is dated {before}. "
+        f"At grain {calendar.grain}, every period up to the valuation must end with one. Choose a "
+        f"grain, year_end and valuation that fit the snapshots. {_UNLESS_DATED_BY_EVENT}"
+    )
+
+
+def _closes_period(day: date, calendar: Calendar) -> bool:
+    return calendar.end(calendar.period(day)) - day <= _DAYS_SHORT

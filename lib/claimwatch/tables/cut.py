@@ -1,0 +1,199 @@
+"""The cut at the valuation. It happens here, once, before any method sees data."""
+
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from claimwatch.config import limits
+from claimwatch.config.calendar import MONTH_END, MONTHS_IN, Calendar
+from claimwatch.config.run import Config
+from claimwatch.errors import ConfigError, InputError
+from claimwatch.ingest.rows import ClaimRows, Rows, TriangleRows
+from claimwatch.tables.aggregates import triangle_book
+from claimwatch.tables.book import Book, Claims, Segment
+from claimwatch.tables.coverage import Coverage, coverage_of, require_every_period
+from claimwatch.tables.history import claim_history
+from claimwatch.tables.triangles import as_triangles, triangle_cells
+
+
+@dataclass(frozen=True, kw_only=True)
+class PreparedRows(ClaimRows):
+    """A stored history, read back as rows. Its periods were checked when it was prepared."""
+
+    coverage: Coverage | None
+    valuation: date
+
+
+def book_at(rows: Rows, config: Config, valuation: date | None = None) -> Book:
+    """The book as known at `valuation`, else at the config's, else at the latest row."""
+    valuation = valuation or config.valuation_date
+    if isinstance(rows, TriangleRows):
+        return triangle_book(rows, config.calendar, valuation)
+    assert isinstance(rows, ClaimRows)
+    if isinstance(rows, PreparedRows):
+        valuation = valuation or rows.valuation
+        if valuation > rows.valuation:
+            raise ConfigError(
+                f"{rows.source} was prepared at {rows.valuation}, so it cannot be valued at "
+                f"{valuation}. Prepare it again."
+            )
+    days = _row_dates(rows, valuation)
+    valuation = valuation or days[-1]
+    coverage = _checked_coverage(rows, config, days, valuation)
+    book = _claims_book(rows, valuation, config.calendar, coverage)
+    return replace(book, warnings=(*_gaps(book, days[-1]), *book.warnings))
+
+
+def require_whole_period(book: Book) -> None:
+    """Refuse to fit or project a part period as a whole one."""
+    calendar, valuation = book.calendar, book.valuation
+    if calendar.is_period_end(valuation):
+        return
+    month_end = (valuation + timedelta(days=1)).day == 1
+    remedies = [f"year_end: {valuation.month if month_end else valuation.strftime('%m-%d')}"]
+    remedies += [
+        f"grain: {grain}"
+        for grain in MONTHS_IN
+        if calendar.end_day == MONTH_END and replace(calendar, grain=grain).is_period_end(valuation)
+    ]
+    raise ConfigError(
+        f"The valuation {valuation} falls inside the {calendar.grain} that ends on "
+        f"{calendar.end(book.period)}, and a part period cannot be fitted as a whole one. "
+        f"To keep this valuation, set {' or '.join(remedies)}. Otherwise set valuation to "
+        f"{calendar.end(book.period - 1)}, or to {calendar.end(book.period)} if the extract is "
+        "complete up to then."
+    )
+
+
+def _row_dates(rows: ClaimRows, valuation: date | None) -> list[date]:
+    days: list[date] = sorted(row[0] for row in rows.frame.select("date").distinct().collect())
+    if not days:
+        raise InputError(f"{rows.source}: there are no rows.")
+    if valuation and valuation < days[0]:
+        raise InputError(
+            f"{rows.source}: no row is dated on or before the valuation {valuation}. "
+            f"The rows run from {days[0]} to {days[-1]}."
+        )
+    return [day for day in days if valuation is None or day <= valuation]
+
+
+def _checked_coverage(
+    rows: ClaimRows, config: Config, days: list[date], valuation: date
+) -> Coverage | None:
+    if isinstance(rows, PreparedRows):
+        return rows.coverage
+    calendar, given = config.calendar, config.claims
+    coverage = coverage_of(days[0], rows.cumulative, given and given.history_from, calendar)
+    if coverage and coverage.first_known_period(calendar) > calendar.period(valuation):
+        raise ConfigError(
+            f"claims.history_from ({coverage.begins}) leaves no whole period before the "
+            f"valuation {valuation}."
+        )
+    shown = [day for day in days if coverage is None or day >= coverage.begins]
+    require_every_period(
+        shown or days,
+        valuation,
+        calendar,
+        cumulative=rows.cumulative,
+        snapshots=given and given.snapshots,
+        source=rows.source,
+    )
+    return coverage
+
+
+def _claims_book(
+    rows: ClaimRows, valuation: date, calendar: Calendar, coverage: Coverage | None
+) -> Book:
+    cached = claim_history(rows, valuation, calendar, coverage).persist()
+    keys = [f"claim_{name}" for name in rows.segment_columns]
+    last_period = calendar.period(valuation)
+    try:
+        groups = _segments_found(cached, keys, rows, valuation, calendar)
+        if coverage and calendar.start(int(groups["first_origin"].min())) >= coverage.begins:
+            coverage = None
+        if coverage and not coverage.opening_known and "incurred" in rows.frame.columns:
+            raise InputError(
+                f"{rows.source}: a ledger that begins after its oldest accidents does not show "
+                "all that was paid, so case reserves cannot be told from incurred. Give "
+                "claims.columns.case_reserve instead."
+            )
+    except InputError:
+        cached.unpersist()
+        raise
+    history = _with_segment_index(cached, groups[keys])
+    cells = triangle_cells(history, rows.layout).toPandas()
+    segments = []
+    for index, own in cells.groupby("segment", sort=True):
+        origins = range(int(own["origin"].min()), int(cells["origin"].max()) + 1)
+        triangles = as_triangles(own, origins, last_period, rows.layout, calendar, coverage)
+        segments.append(Segment(tuple(groups[keys].loc[[index]].iloc[0]), origins.start, triangles))
+    claims = Claims(history, rows.layout, int(groups["claims"].sum()), coverage, cached)
+    return Book(valuation, calendar, rows.segments, tuple(segments), claims)
+
+
+def _segments_found(
+    history: DataFrame, keys: list[str], rows: ClaimRows, valuation: date, calendar: Calendar
+) -> pd.DataFrame:
+    """One row for each segment, in order, once the sizes are known to be within the limits."""
+    last_period = calendar.period(valuation)
+    groups = (
+        history.where(F.col("until") == last_period)
+        .groupBy(*keys)
+        .agg(
+            F.count("*").alias("claims"),
+            F.min("origin").alias("first_origin"),
+            F.min_by("claim_id", "origin").alias("oldest_claim"),
+            F.min("accident_date").cast("string").alias("oldest_accident"),
+        )
+        .limit(limits.SEGMENTS + 1)
+        .toPandas()
+    )
+    if len(groups) > limits.SEGMENTS:
+        raise InputError(
+            f"{rows.source}: segments {list(rows.segments)} give more than {limits.SEGMENTS:,} "
+            "groups, the limit. Use coarser columns, or list these under claims.covariates."
+        )
+    oldest = groups.sort_values("first_origin").iloc[0]
+    if (periods := last_period - oldest["first_origin"] + 1) > limits.PERIODS:
+        raise InputError(
+            f'{rows.source}: from the accident of claim "{oldest["oldest_claim"]}" on '
+            f"{oldest['oldest_accident']} to the valuation {valuation} is {periods:,} periods; "
+            f"the limit is {limits.PERIODS}. Correct the date, or choose a coarser grain."
+        )
+    return groups.sort_values(keys, ignore_index=True) if keys else groups
+
+
+def _with_segment_index(history: DataFrame, keys: pd.DataFrame) -> DataFrame:
+    names = list(keys.columns)
+    if not names:
+        return history.withColumn("segment", F.lit(0))
+    schema = ", ".join([*(f"{name} string" for name in names), "segment int"])
+    index = history.sparkSession.createDataFrame(keys.assign(segment=range(len(keys))), schema)
+    return history.join(F.broadcast(index), names, "inner").drop(*names)
+
+
+def _gaps(book: Book, last_row: date) -> list[str]:
+    """Warnings about what the extract does not show, at either end."""
+    assert book.claims is not None
+    found, coverage = [], book.claims.coverage
+    if coverage and coverage.opening_known:
+        found.append(
+            f"The rows begin in the period from {coverage.begins}, after the oldest accidents. "
+            "Earlier cells are unknown, and nothing is fitted to them."
+        )
+    elif coverage:
+        found.append(
+            f"The ledger begins on {coverage.begins}, after the oldest accidents. For those "
+            "origins, paid is only what the ledger shows, triangle methods estimate the earlier "
+            "payments from the development pattern, and a claim with no row has no reserve."
+        )
+    months = min(book.calendar.months, 3)
+    if (book.valuation - last_row).days >= 31 * months:
+        found.append(
+            f"The last row is dated {last_row}, well before the valuation {book.valuation}. The "
+            "time between is taken to have had no payments: check that the extract is complete."
+        )
+    return found

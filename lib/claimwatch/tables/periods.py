@@ -1,0 +1,20 @@
+"""The calendar as Spark expressions. Each agrees with its namesake on `Calendar`."""
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from claimwatch.config.calendar import Calendar
+
+
+def period_of(day: Column, calendar: Calendar) -> Column:
+    return F.floor(_months_since_year_end(day, calendar) / calendar.months).cast("int")
+
+
+def month_of_period(day: Column, calendar: Calendar) -> Column:
+    """1 for a day in the first month of its period."""
+    return F.pmod(_months_since_year_end(day, calendar), F.lit(calendar.months)) + 1
+
+
+def _months_since_year_end(day: Column, calendar: Calendar) -> Column:
+    rolls_over = (F.dayofmonth(day) > calendar.end_day).cast("int")
+    return F.year(day) * 12 + F.month(day) + rolls_over - calendar.year_end - 1
