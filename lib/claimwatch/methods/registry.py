@@ -13,7 +13,15 @@ from claimwatch.tables.book import Book
 # Imported when chosen, so that a run pays only for the libraries that it uses.
 METHODS = {
     "cart": "claimwatch.methods.cart.method:CART",
-    "chain_ladder": "claimwatch.methods.triangle:CHAIN_LADDER",
+    "chain_ladder": "claimwatch.methods.triangle.development:CHAIN_LADDER",
+    "bootstrap": "claimwatch.methods.triangle.development:BOOTSTRAP",
+    "bornhuetter_ferguson": "claimwatch.methods.triangle.expected_loss:BORNHUETTER_FERGUSON",
+    "cape_cod": "claimwatch.methods.triangle.expected_loss:CAPE_COD",
+    "glm": "claimwatch.methods.triangle.regression:GLM",
+    "lasso": "claimwatch.methods.triangle.regression:LASSO",
+    "evolutionary_glm": "claimwatch.methods.triangle.regression:EVOLUTIONARY_GLM",
+    "ppci": "claimwatch.methods.triangle.regression:PPCI",
+    "ppcf": "claimwatch.methods.triangle.regression:PPCF",
 }
 
 

@@ -4,17 +4,29 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from claimwatch.errors import ConfigError
 from claimwatch.methods.forecast import Forecast, Method, Request
-from claimwatch.methods.triangle.segments import forecast_segments
+from claimwatch.methods.triangle.segments import (
+    DEFAULT_PATHS,
+    Paths,
+    forecast_segments,
+    require_column,
+    require_room_for,
+)
 from claimwatch.methods.triangle.selections import DevelopmentOptions, selections
+from claimwatch.models.triangle.bootstrap import bootstrap
 from claimwatch.models.triangle.factors import Selection
 from claimwatch.models.triangle.incurred import Model, on_incurred
 from claimwatch.models.triangle.mack import chain_ladder
+from claimwatch.models.triangle.simulation import Process
 from claimwatch.tables.book import Book, Segment
 
 
-def _forecast(
+class BootstrapOptions(DevelopmentOptions):
+    paths: Paths = DEFAULT_PATHS
+    process: Process = "gamma"
+
+
+def forecast_with_overrides(
     book: Book,
     options: DevelopmentOptions,
     request: Request,
@@ -22,19 +34,54 @@ def _forecast(
 ) -> Forecast:
     chosen, warnings = selections(book, options)
     models = [model_for(*pair) for pair in zip(book.segments, chosen, strict=True)]
+    fallbacks = chosen
     if options.basis == "incurred":
-        if all(segment.triangles.incurred is None for segment in book.segments):
-            raise ConfigError("methods: basis: incurred needs an incurred or case_reserve column.")
+        require_column(
+            book, "incurred", "basis: incurred needs an incurred or case_reserve column."
+        )
         models = [partial(on_incurred, model=model) for model in models]
         # Factors selected for incurred amounts do not suit the paid fallback.
-        chosen = [Selection() for _ in chosen]
-    return replace(forecast_segments(book, request, models, chosen), warnings=tuple(warnings))
+        fallbacks = [Selection() for _ in chosen]
+    projections = forecast_segments(book, request, models, fallbacks).projections
+    recorded = []
+    for segment, selection, projection in zip(book.segments, chosen, projections, strict=True):
+        applied = options.basis == "paid" or "fallback" not in projection.parameters
+        record = {
+            "basis": options.basis if applied else "paid",
+            "overrides": _as_written(book, segment, selection) if applied else {},
+        }
+        recorded.append(replace(projection, parameters={**projection.parameters, **record}))
+    return Forecast(tuple(recorded), warnings=tuple(warnings))
+
+
+def _as_written(book: Book, segment: Segment, selection: Selection) -> dict[str, object]:
+    """The overrides that touched this segment, under their names in a config."""
+    steps = segment.triangles.paid.shape[1] - 1
+    overrides = {
+        "last": selection.last,
+        "exclude": [
+            {"origin": str(book.calendar.start(segment.first_origin + row)), "lag": lag}
+            for row, lag in sorted(selection.excluded)
+        ],
+        "factors": {str(lag): factor for lag, factor in selection.factors.items() if lag < steps},
+        "tail": None if selection.tail == 1 else selection.tail,
+    }
+    return {name: value for name, value in overrides.items() if value}
 
 
 def _chain_ladder(book: Book, options: DevelopmentOptions, request: Request) -> Forecast:
-    return _forecast(
+    return forecast_with_overrides(
         book, options, request, lambda _, selection: partial(chain_ladder, selection=selection)
     )
 
 
+def _bootstrap(book: Book, options: BootstrapOptions, request: Request) -> Forecast:
+    require_room_for(book, options.paths)
+    model = partial(bootstrap, paths=options.paths, process=options.process)
+    return forecast_with_overrides(
+        book, options, request, lambda _, selection: partial(model, selection=selection)
+    )
+
+
 CHAIN_LADDER = Method(DevelopmentOptions, _chain_ladder)
+BOOTSTRAP = Method(BootstrapOptions, _bootstrap)

@@ -5,12 +5,14 @@ import json
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 from pyspark.sql import SparkSession
 
+from claimwatch.errors import ConfigError
 from claimwatch.methods.forecast import Forecast, Request
 from claimwatch.models.triangle.factors import Selection
 from claimwatch.models.triangle.fallback import project_or_fall_back
@@ -21,6 +23,27 @@ from claimwatch.tables.book import Book
 Result = TypeVar("Result")
 # Enough to occupy a cluster, and few enough that starting tasks does not outweigh the fits.
 MOST_TASKS = 64
+# The draws by origin come back to the driver, for each of three horizons.
+MOST_DRAWS = 30_000_000
+
+Paths = Annotated[int, Field(ge=2, le=1_000_000)]
+DEFAULT_PATHS = 2_000
+
+
+def require_room_for(book: Book, paths: int) -> None:
+    origins = sum(len(segment.origins) for segment in book.segments)
+    if origins * paths > MOST_DRAWS:
+        raise ConfigError(
+            f"methods: {paths:,} paths for each of {origins:,} origins (over all segments) is "
+            f"more than {MOST_DRAWS:,} draws, the limit. Set paths to {MOST_DRAWS // origins:,} "
+            "or fewer."
+        )
+
+
+def require_column(book: Book, name: str, message: str) -> None:
+    """An input that lacks a triangle altogether is a mistake, not a degenerate segment."""
+    if all(getattr(segment.triangles, name) is None for segment in book.segments):
+        raise ConfigError(f"methods: {message}")
 
 
 def forecast_segments(

@@ -1,6 +1,6 @@
 """The actuary's overrides as written in a config, and as they apply to each segment."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
@@ -48,21 +48,23 @@ class SegmentOverrides(Overrides):
 
 class DevelopmentOptions(Overrides):
     basis: Literal["paid", "incurred"] = "paid"
-    by_segment: list[SegmentOverrides] = []
+    by_segment: Sequence[SegmentOverrides] = []
 
 
 def selections(book: Book, options: DevelopmentOptions) -> tuple[list[Selection], list[str]]:
     """Each segment's selection, and a warning for each override that touches nothing."""
     scopes: list[tuple[Overrides, list[Segment]]] = [(options, list(book.segments))]
-    scopes += [(entry, _matching(book, entry.segment)) for entry in options.by_segment]
-    applying: dict[tuple[str, ...], list[Overrides]] = {}
-    for entry, segments in scopes:
-        for segment in segments:
-            applying.setdefault(segment.key, []).append(entry)
+    for entry in options.by_segment:
+        scopes.append((entry, [s for s in book.segments if _matches(book, s, entry.segment)]))
     return (
-        [_selection(book, segment, applying[segment.key]) for segment in book.segments],
+        [_selection(book, s, overrides_for(book, s, options)) for s in book.segments],
         [warning for scope in scopes for warning in _idle_overrides(book, *scope)],
     )
+
+
+def overrides_for(book: Book, segment: Segment, options: DevelopmentOptions) -> list[Overrides]:
+    """The entries that apply to a segment, the general one first."""
+    return [options, *(e for e in options.by_segment if _matches(book, segment, e.segment))]
 
 
 def origin_period(book: Book, written: str) -> int:
@@ -83,10 +85,9 @@ def segment_positions(book: Book, names: list[str], setting: str) -> list[int]:
     return [book.segment_names.index(name) for name in names]
 
 
-def _matching(book: Book, wanted: dict[str, str]) -> list[Segment]:
+def _matches(book: Book, segment: Segment, wanted: dict[str, str]) -> bool:
     positions = segment_positions(book, list(wanted), "by_segment")
-    values = list(wanted.values())
-    return [s for s in book.segments if [s.key[position] for position in positions] == values]
+    return [segment.key[position] for position in positions] == list(wanted.values())
 
 
 def _selection(book: Book, segment: Segment, entries: list[Overrides]) -> Selection:

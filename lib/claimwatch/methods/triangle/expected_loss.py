@@ -1,0 +1,123 @@
+"""The methods that lean on premium or exposure."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field, NonNegativeFloat
+
+from claimwatch.methods.forecast import Forecast, Method, Request
+from claimwatch.methods.triangle.development import forecast_with_overrides
+from claimwatch.methods.triangle.segments import (
+    DEFAULT_PATHS,
+    Paths,
+    require_column,
+    require_room_for,
+)
+from claimwatch.methods.triangle.selections import (
+    DevelopmentOptions,
+    SegmentOverrides,
+    origin_period,
+    overrides_for,
+)
+from claimwatch.models.arrays import Floats
+from claimwatch.models.triangle.expected_loss import bornhuetter_ferguson, cape_cod
+from claimwatch.models.triangle.factors import Selection
+from claimwatch.models.triangle.incurred import Model
+from claimwatch.tables.book import Book, Segment
+
+EVERY_ORIGIN = "default"
+
+
+def _by_origin(given: Any) -> Any:
+    if isinstance(given, dict):
+        return {str(origin): value for origin, value in given.items()}
+    return {EVERY_ORIGIN: given}
+
+
+LossRatios = Annotated[dict[str, NonNegativeFloat], BeforeValidator(_by_origin)]
+
+
+class SegmentPrior(SegmentOverrides):
+    loss_ratio: LossRatios = {}
+
+
+class BornhuetterFergusonOptions(DevelopmentOptions):
+    loss_ratio: LossRatios = {}
+    loss_ratio_cv: NonNegativeFloat | None = None
+    by_segment: Sequence[SegmentPrior] = []
+    paths: Paths = DEFAULT_PATHS
+
+
+class CapeCodOptions(DevelopmentOptions):
+    decay: float = Field(1.0, gt=0, le=1)
+    trend: float = Field(0.0, gt=-1, le=1)
+    paths: Paths = DEFAULT_PATHS
+
+
+def _bornhuetter_ferguson(
+    book: Book, options: BornhuetterFergusonOptions, request: Request
+) -> Forecast:
+    _require_premium(book, "bornhuetter_ferguson", options.paths)
+
+    def model_for(segment: Segment, selection: Selection) -> Model:
+        return partial(
+            bornhuetter_ferguson,
+            selection=selection,
+            paths=options.paths,
+            loss_ratios=_loss_ratios(book, segment, options),
+            loss_ratio_cv=options.loss_ratio_cv,
+        )
+
+    forecast = forecast_with_overrides(book, options, request, model_for)
+    idle = [
+        f"loss_ratio: the book has no origin {written}, so its ratio is not used."
+        for ratios in (options.loss_ratio, *(entry.loss_ratio for entry in options.by_segment))
+        for written in ratios
+        if written != EVERY_ORIGIN
+        and not any(_named(book, segment, written).any() for segment in book.segments)
+    ]
+    return replace(forecast, warnings=(*forecast.warnings, *idle))
+
+
+def _cape_cod(book: Book, options: CapeCodOptions, request: Request) -> Forecast:
+    _require_premium(book, "cape_cod", options.paths)
+    model = partial(cape_cod, paths=options.paths, decay=options.decay, trend=options.trend)
+    return forecast_with_overrides(
+        book, options, request, lambda _, selection: partial(model, selection=selection)
+    )
+
+
+def _require_premium(book: Book, name: str, paths: int) -> None:
+    require_room_for(book, paths)
+    require_column(
+        book,
+        "premium",
+        f"{name} needs premium or exposure. Give triangles.columns.premium, or an exposure "
+        "section that names a second file.",
+    )
+
+
+def _loss_ratios(book: Book, segment: Segment, options: BornhuetterFergusonOptions) -> Floats:
+    """By origin, NaN where none is given. Later entries win, and a named origin over the rest."""
+    ratios = np.full(len(segment.origins), np.nan)
+    for entry in overrides_for(book, segment, options):
+        assert isinstance(entry, SegmentPrior | BornhuetterFergusonOptions)
+        given = dict(entry.loss_ratio)
+        ratios[:] = given.pop(EVERY_ORIGIN, ratios)
+        for written, loss_ratio in given.items():
+            ratios[_named(book, segment, written)] = loss_ratio
+    return ratios
+
+
+def _named(book: Book, segment: Segment, written: str) -> Any:
+    """The origins that a date stands for: a bare year names all its quarters."""
+    last = origin_period(book, written)
+    first = book.calendar.period(book.calendar.first_day(written))
+    return np.isin(segment.origins, range(first, last + 1))
+
+
+BORNHUETTER_FERGUSON = Method(BornhuetterFergusonOptions, _bornhuetter_ferguson)
+CAPE_COD = Method(CapeCodOptions, _cape_cod)

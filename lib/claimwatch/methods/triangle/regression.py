@@ -1,0 +1,102 @@
+"""The methods that model each cell's payments directly."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from claimwatch.config.section import Section
+from claimwatch.methods.forecast import Forecast, Method, Request
+from claimwatch.methods.triangle.segments import (
+    DEFAULT_PATHS,
+    Paths,
+    forecast_segments,
+    require_column,
+    require_room_for,
+)
+from claimwatch.methods.triangle.selections import TailSetting
+from claimwatch.models.projection import Projection
+from claimwatch.models.triangle.evolutionary import evolutionary_glm
+from claimwatch.models.triangle.factors import Selection
+from claimwatch.models.triangle.glm import glm
+from claimwatch.models.triangle.lasso import lasso
+from claimwatch.models.triangle.per_claim import ppcf, ppci
+from claimwatch.tables.book import Book
+
+POWERS = {"quasi_poisson": 1.0, "tweedie": 1.5, "gamma": 2.0}
+
+
+class Simulated(Section):
+    paths: Paths = DEFAULT_PATHS
+
+
+class WithTail(Simulated):
+    tail: TailSetting = 1.0
+
+
+class GlmOptions(WithTail):
+    family: Literal["quasi_poisson", "gamma", "tweedie"] = "quasi_poisson"
+    power: float | None = Field(None, ge=1, le=2)
+
+    @model_validator(mode="after")
+    def _power_is_tweedies(self) -> Self:
+        if self.power is not None and self.family != "tweedie":
+            raise ValueError("power goes with family: tweedie.")
+        return self
+
+
+class LassoOptions(WithTail):
+    folds: int = Field(8, ge=2, le=50)
+
+
+class PpcfOptions(Simulated):
+    inflation: float = Field(0.0, gt=-1, le=1)
+
+
+class PpciOptions(PpcfOptions, WithTail):
+    pass
+
+
+def _forecast(
+    book: Book, options: Simulated, request: Request, model: Callable[..., Projection]
+) -> Forecast:
+    require_room_for(book, options.paths)
+    fallback = Selection()
+    if isinstance(options, WithTail):
+        model, fallback = partial(model, tail=options.tail), Selection(tail=options.tail)
+    count = len(book.segments)
+    models = [partial(model, paths=options.paths)] * count
+    return forecast_segments(book, request, models, [fallback] * count)
+
+
+def _glm(book: Book, options: GlmOptions, request: Request) -> Forecast:
+    power = options.power or POWERS[options.family]
+    return _forecast(book, options, request, partial(glm, power=power))
+
+
+def _lasso(book: Book, options: LassoOptions, request: Request) -> Forecast:
+    return _forecast(book, options, request, partial(lasso, folds=options.folds))
+
+
+def _ppci(book: Book, options: PpciOptions, request: Request) -> Forecast:
+    require_column(book, "reported", "ppci needs claim counts: give triangles.columns.reported.")
+    return _forecast(book, options, request, partial(ppci, inflation=options.inflation))
+
+
+def _ppcf(book: Book, options: PpcfOptions, request: Request) -> Forecast:
+    require_column(book, "reported", "ppcf needs claim counts: give triangles.columns.reported.")
+    require_column(
+        book,
+        "closed",
+        "ppcf needs closed counts: give triangles.columns.closed, or a status or case reserve "
+        "for each claim.",
+    )
+    return _forecast(book, options, request, partial(ppcf, inflation=options.inflation))
+
+
+GLM = Method(GlmOptions, _glm)
+LASSO = Method(LassoOptions, _lasso)
+EVOLUTIONARY_GLM = Method(WithTail, partial(_forecast, model=evolutionary_glm))
+PPCI = Method(PpciOptions, _ppci)
+PPCF = Method(PpcfOptions, _ppcf)

@@ -1,0 +1,174 @@
+"""From a fitted model to its predictive distribution: parameter draws, then process noise."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from claimwatch.models.arrays import Floats
+from claimwatch.models.projection import Horizon, Projection, Risk
+from claimwatch.models.spread import Spread
+from claimwatch.models.triangle.data import Triangles
+from claimwatch.models.triangle.factors import Selection, fit_development, ratio
+from claimwatch.models.triangle.horizons import Outlook, horizon_cells
+from claimwatch.models.triangle.mack import Mack
+from claimwatch.models.triangle.tail import Tail
+
+Process = Literal["odp", "gamma"]
+CELLS_AT_ONCE = 2_000_000
+NEGATIVE_SHARE_TO_WARN = 0.01
+# Past this many expected events a Poisson draw overflows, and equals its mean to nine digits.
+MOST_EVENTS = 1e18
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A payment's variance is `dispersion` times the size of its mean to the `power`."""
+
+    dispersion: float
+    power: float = 1.0
+    process: Process = "gamma"
+
+    @classmethod
+    def of_residuals(
+        cls, observed: Floats, fitted: Floats, parameters: float, power: float = 1.0
+    ) -> "Noise | None":
+        """Pearson's estimate, or None if the parameters use up the cells."""
+        kept = ~np.isnan(observed) & (fitted != 0)
+        if kept.sum() - parameters < 0.5:
+            return None
+        squares = (observed[kept] - fitted[kept]) ** 2 / np.abs(fitted[kept]) ** power
+        return cls(float(squares.sum() / (kept.sum() - parameters)), power)
+
+    def around(self, means: Floats, random: np.random.Generator) -> Floats:
+        """One payment for each mean. A negative mean gives a recovery of like size and spread."""
+        if self.dispersion == 0:
+            return means
+        size = np.abs(means)
+        scale = self.dispersion * size ** (self.power - 1)
+        events = ratio(size, scale)
+        if self.process == "odp":
+            drawn = np.where(
+                events < MOST_EVENTS, random.poisson(np.minimum(events, MOST_EVENTS)), events
+            )
+        else:
+            drawn = random.standard_gamma(events)
+        return np.asarray(np.sign(means) * drawn * scale)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Expected payments by origin and lag. Their last column is the tail."""
+
+    payments: Floats
+    # Given a number of paths, `payments` under that many draws of the parameters.
+    draw: Callable[[int], Floats]
+    noise: Noise | None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def simulate(triangles: Triangles, outlook: Outlook, fit: Fit, paths: int) -> Projection:
+    """The paths are moved so that their mean is the fitted reserve, which no seed changes."""
+    horizons = horizon_cells(triangles, outlook.scored_periods)
+    future = horizons["whole"]
+    payments = np.where(future, fit.payments, 0.0)
+    if fit.noise is None:
+        return _with_mack_errors(triangles, outlook, fit, payments)
+    # Every origin has a tail cell, so no run of cells is empty.
+    starts = np.cumsum(future.sum(axis=1)) - future.sum(axis=1)
+    outcomes: dict[Horizon, list[Floats]] = {horizon: [] for horizon in horizons}
+    expected, negative = [], 0
+    batch = max(CELLS_AT_ONCE // payments.size, 1)
+    for done in range(0, paths, batch):
+        means = fit.draw(min(batch, paths - done))[:, future]
+        drawn = fit.noise.around(means, outlook.random)
+        negative += int((means < 0).sum())
+        expected.append(np.add.reduceat(means, starts, axis=1))
+        for horizon, cells in horizons.items():
+            outcomes[horizon].append(np.add.reduceat(drawn * cells[future], starts, axis=1))
+    draws = {horizon: np.concatenate(parts) for horizon, parts in outcomes.items()}
+    reserves = np.concatenate(expected)
+    return Projection(
+        payments[:, :-1],
+        payments[:, -1],
+        spread={
+            horizon: Spread.of_draws(
+                draws[horizon] - draws[horizon].mean(axis=0) + (payments * cells).sum(axis=1)
+            )
+            for horizon, cells in horizons.items()
+        },
+        risk={"process": risk_of(draws["whole"] - reserves), "parameter": risk_of(reserves)},
+        parameters={
+            **fit.parameters,
+            "dispersion": fit.noise.dispersion,
+            "negative_draws": negative,
+        },
+        warnings=fit.warnings + _negative_draws(negative, paths * int(triangles.future.sum())),
+    )
+
+
+def risk_of(draws: Floats) -> Risk:
+    return Risk(draws.std(axis=0, ddof=1), float(draws.sum(axis=1).std(ddof=1)))
+
+
+def lognormal_factors(errors: Floats, variance: Floats | float) -> Floats:
+    """Turn normal errors into positive factors with mean 1 and the same variance.
+
+    Taking exp of the errors would explode in the thin cells, where a log's variance is large.
+    """
+    variance = np.maximum(variance, 0.0)
+    log_variance = np.log1p(variance)
+    return np.exp(errors * np.sqrt(ratio(log_variance, variance)) - log_variance / 2)
+
+
+def covariance_root(covariance: Floats) -> Floats:
+    """A matrix that gives standard normal rows this covariance. It may be singular."""
+    values, vectors = np.linalg.eigh(covariance)
+    # The symmetric root is unique, so draws do not depend on the signs that LAPACK picks.
+    return np.asarray((vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T)
+
+
+def add_tail(triangles: Triangles, fit: Fit, tail: Tail) -> Fit:
+    """Give a fit with no tail column one: a factor on what it expects paid by the oldest lag."""
+    development = fit_development(triangles.paid, Selection(tail=tail), triangles.periods_per_year)
+
+    def extended(payments: Floats) -> Floats:
+        paid = triangles.latest_paid + (payments * triangles.future).sum(axis=-1)
+        return np.concatenate([payments, paid[..., None] * (development.tail - 1)], axis=-1)
+
+    return Fit(
+        extended(fit.payments),
+        lambda paths: extended(fit.draw(paths)),
+        fit.noise,
+        {**fit.parameters, "tail_factor": development.tail},
+        fit.warnings + (development.warnings if isinstance(tail, str) else ()),
+    )
+
+
+def _with_mack_errors(
+    triangles: Triangles, outlook: Outlook, fit: Fit, payments: Floats
+) -> Projection:
+    development = fit_development(triangles.paid, Selection())
+    model = Mack.of(triangles, development)
+    horizons = horizon_cells(triangles, outlook.scored_periods)
+    process, parameter = model.errors(horizons["whole"][:, 1:])
+    notice = "Too few cells to measure this model's noise, so the range uses Mack's errors."
+    return Projection(
+        payments[:, :-1],
+        payments[:, -1],
+        spread=model.spreads(payments, horizons),
+        risk={"process": process, "parameter": parameter},
+        parameters=fit.parameters,
+        warnings=(*fit.warnings, notice, *development.variance_warnings),
+    )
+
+
+def _negative_draws(negative: int, cells: int) -> tuple[str, ...]:
+    if negative <= NEGATIVE_SHARE_TO_WARN * cells:
+        return ()
+    return (
+        f"{negative:,} negative draws of a future cell's mean were kept as recoveries, with the "
+        "noise of a payment of the same size. None was floored or dropped.",
+    )

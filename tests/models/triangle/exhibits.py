@@ -1,0 +1,59 @@
+"""Triangles for tests: written out, from the chainladder package, or generated."""
+
+import numpy as np
+
+from claimwatch.models.triangle.data import Triangles
+from claimwatch.models.triangle.horizons import Outlook
+
+
+def padded(rows):
+    width = max(map(len, rows))
+    return np.array([[*row, *[None] * (width - len(row))] for row in rows], dtype=float)
+
+
+def triangles(rows, oldest_age=None, premium=None, **others):
+    paid = padded(rows)
+    return Triangles(
+        paid,
+        max(paid.shape) - 1 if oldest_age is None else oldest_age,
+        premium=None if premium is None else np.array(premium, dtype=float),
+        **{name: padded(cells) for name, cells in others.items()},
+    )
+
+
+def outlook(scored_periods=None, seed=0):
+    return Outlook(np.random.default_rng(seed), scored_periods)
+
+
+def sample(name):
+    import chainladder
+
+    return chainladder.load_sample(name)
+
+
+def of_sample(peer, **others):
+    return triangles(peer.values[0, 0].tolist(), **others)
+
+
+def upper(square):
+    origin, lag = np.indices(square.shape)
+    return np.where(origin + lag < len(square), square, np.nan)
+
+
+def generated(change, seed, size=16):
+    """A noisy triangle whose payments depart from chain ladder, and its expected reserve."""
+    random = np.random.default_rng(seed)
+    origin, lag = np.indices((size, size))
+    period = origin + lag
+    log_means = 9 + 0.03 * origin + 1.5 * np.log1p(lag) - 0.45 * lag
+    if change == "inflation":
+        log_means += 0.08 * np.maximum(period - size // 2, 0)
+    elif change == "step":
+        log_means += 0.4 * ((origin >= size // 2) & (lag >= 3))
+    elif change == "drift":
+        level, tilt = random.normal(0, 0.08, (2, size)).cumsum(axis=1)
+        now = np.minimum(period, size - 1)
+        log_means += level[now] + tilt[now] * (np.log1p(lag) - 1)
+    means = np.exp(log_means)
+    paid = random.gamma(means / 20, 20).cumsum(axis=1)
+    return Triangles(upper(paid), size - 1), means[period >= size].sum()
