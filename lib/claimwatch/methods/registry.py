@@ -22,6 +22,7 @@ METHODS = {
     "evolutionary_glm": "claimwatch.methods.triangle.regression:EVOLUTIONARY_GLM",
     "ppci": "claimwatch.methods.triangle.regression:PPCI",
     "ppcf": "claimwatch.methods.triangle.regression:PPCF",
+    "pooled": "claimwatch.methods.triangle.pooled:POOLED",
 }
 
 

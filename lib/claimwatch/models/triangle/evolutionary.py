@@ -38,7 +38,7 @@ def evolutionary_glm(triangles: Triangles, outlook: Outlook, tail: Tail, paths: 
     drifts, dispersion, mode = model.tuned()
     means = unit * np.exp(design @ mode.coefficients).reshape(known.shape) * gross.net_share
     means[triangles.latest_lag < 0] = 0.0
-    draw = mean_draws(means, design, np.linalg.inv(mode.hessian), outlook.random)
+    draw = mean_draws(means, design, mode.covariance, outlook.random)
     walks = np.split(mode.coefficients, np.cumsum(sizes))
     parameters = {
         "drift": dict(zip(WALKS, drifts, strict=True)),

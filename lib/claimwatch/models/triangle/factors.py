@@ -76,7 +76,8 @@ def develop(latest: Floats, pending: Bools, factors: Floats) -> Floats:
     `latest` and `factors` may lead with an axis of paths.
     """
     growth = np.cumprod(np.where(pending, factors[..., None, :], 1.0), axis=-1)
-    return latest[..., None] * np.concatenate([np.ones((*growth.shape[:-1], 1)), growth], axis=-1)
+    start = np.ones((*growth.shape[:-1], 1))
+    return np.asarray(latest[..., None] * np.concatenate([start, growth], axis=-1))
 
 
 def to_ultimate(factors: Floats) -> Floats:
@@ -87,7 +88,8 @@ def to_ultimate(factors: Floats) -> Floats:
 
 def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
     result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
-    return np.divide(top, bottom, out=result, where=bottom != 0)
+    np.divide(top, bottom, out=result, where=bottom != 0)
+    return result
 
 
 def net_sum(amounts: Floats) -> Floats:

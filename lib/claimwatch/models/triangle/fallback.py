@@ -11,6 +11,9 @@ from claimwatch.models.triangle.horizons import Outlook
 from claimwatch.models.triangle.incurred import Model
 from claimwatch.models.triangle.mack import chain_ladder
 
+# NumPy's LinAlgError is a ValueError.
+FIT_FAILURES = (Unfit, ArithmeticError, ValueError)
+
 
 def project_or_fall_back(
     triangles: Triangles, outlook: Outlook, model: Model, fallback: Selection
@@ -18,7 +21,7 @@ def project_or_fall_back(
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
             projection = _finite(model(triangles, outlook))
-    except (Unfit, ArithmeticError, ValueError) as error:
+    except FIT_FAILURES as error:
         projection = chain_ladder(triangles, outlook, fallback)
         reason = str(error) if isinstance(error, Unfit) else f"the fit failed ({error})"
         projection = replace(

@@ -34,7 +34,7 @@ def glm(triangles: Triangles, outlook: Outlook, power: float, tail: Tail, paths:
     _require_linked_cells(triangles, known)
     levels, shares = _solve(np.nan_to_num(observed), known, power)
     means = np.outer(levels, shares)
-    parameters = max(np.count_nonzero(levels) + np.count_nonzero(shares) - 1, 0)
+    parameters = max(int(np.count_nonzero(levels) + np.count_nonzero(shares)) - 1, 0)
     noise = Noise.of_residuals(observed, means, parameters, power)
     weights = np.where(known & (means != 0), np.abs(means) ** (2 - power), 0.0)
     covariance = _unit_covariance(weights) * (noise.dispersion if noise else 0.0)

@@ -41,7 +41,7 @@ def _payout_shares(triangles: Triangles, paid_factors: Floats, ultimate: Floats)
     paid_by_last_lag = ratio(triangles.paid[mature, -1].sum(), ultimate[mature].sum(), 1.0)
     pattern = ratio(np.clip(paid_by_last_lag, 0, 1), to_ultimate(paid_factors))
     cells = horizon_cells(triangles, None)["whole"]
-    weights = cells * np.maximum(np.diff(pattern, prepend=0.0, append=1.0), 0.0)
+    weights = np.where(cells, np.maximum(np.diff(pattern, prepend=0.0, append=1.0), 0.0), 0.0)
     spent = weights.sum(axis=1) < 1e-12
     weights[spent, cells[spent].argmax(axis=1)] = 1.0
     return ratio(weights, weights.sum(axis=1, keepdims=True))

@@ -60,14 +60,14 @@ def _basis(known: Bools) -> tuple[list[str], Floats]:
     for name, axis in axes.items():
         room = SHORTEST_CALENDAR_RAMP if name == "calendar" else 1
         for knot in _knots(axis[seen], MOST_KNOTS):
-            terms[f"{name} > {knot}"] = (axis > knot) * 1.0
+            terms[f"{name} > {knot}"] = np.where(axis > knot, 1.0, 0.0)
             if knot + room <= axis[seen].max():
                 terms[f"{name} past {knot}"] = np.maximum(axis - knot, 0.0)
     for name in ("origin", "calendar"):
         for knot in _knots(axes[name][seen], MOST_CROSSED_KNOTS):
             for lag_knot in _knots(lag[seen], MOST_CROSSED_KNOTS):
                 crossed = (axes[name] > knot) & (lag > lag_knot)
-                terms[f"{name} > {knot} and lag > {lag_knot}"] = crossed * 1.0
+                terms[f"{name} > {knot} and lag > {lag_knot}"] = np.where(crossed, 1.0, 0.0)
     # Terms that agree on the known cells cannot be told apart, so the simplest stands for all.
     distinct = {terms[name][seen].tobytes(): name for name in reversed(terms)}
     names = [name for name in terms if name in distinct.values() and np.ptp(terms[name][seen])]

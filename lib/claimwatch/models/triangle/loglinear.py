@@ -23,6 +23,10 @@ class Mode:
     hessian: Floats
     loss: float
 
+    @property
+    def covariance(self) -> Floats:
+        return np.linalg.inv(self.hessian).astype(np.float64)
+
 
 def fit_log_linear(
     design: Any, paid: Floats, exposure: Floats, penalty: Floats, start: Floats

@@ -30,7 +30,7 @@ def ppci(
     seen = np.where(np.isnan(observed), 0.0, exposure).sum(axis=0)
     per_claim = ratio(np.nansum(observed, axis=0), seen)
     means = exposure * per_claim
-    noise = Noise.of_residuals(observed, means, np.count_nonzero(per_claim))
+    noise = Noise.of_residuals(observed, means, int(np.count_nonzero(per_claim)))
     variance = ratio(np.array(noise.dispersion if noise else 0.0), np.abs(per_claim * seen))
 
     def draw(count: int) -> Floats:
@@ -151,4 +151,4 @@ def _costs(design: Floats, paid: Floats, closures: Floats) -> tuple[Floats, Floa
     mode = fit_log_linear(
         design, paid / total, closures / total, SMOOTHING * steps.T @ steps, start
     )
-    return mode.coefficients, np.linalg.inv(mode.hessian) / total
+    return mode.coefficients, mode.covariance / total

@@ -1,0 +1,1 @@
+"""Paid and outstanding together, with credibility across the segments of a pool."""

@@ -1,0 +1,134 @@
+"""The pooled forecast: each segment's weighted average of the views, and its distribution."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from claimwatch.models.arrays import Floats
+from claimwatch.models.projection import Projection
+from claimwatch.models.spread import Spread
+from claimwatch.models.triangle.data import Triangles, Unfit
+from claimwatch.models.triangle.factors import Selection, name_lags, ratio
+from claimwatch.models.triangle.fallback import FIT_FAILURES, project_or_fall_back
+from claimwatch.models.triangle.horizons import Outlook, horizon_cells
+from claimwatch.models.triangle.pooled.errors import Errors, Shocks
+from claimwatch.models.triangle.pooled.pool import Pool
+from claimwatch.models.triangle.pooled.trials import trials, view_weights
+from claimwatch.models.triangle.pooled.views import VIEWS, Views
+from claimwatch.models.triangle.simulation import risk_of
+
+# What is left outstanding at the pool's oldest lag, or a factor on what is paid by then.
+PooledTail = float | Literal["outstanding"]
+
+
+def project_pool(
+    segments: Sequence[Triangles],
+    outlooks: Sequence[Outlook],
+    random: np.random.Generator,
+    tail: PooledTail,
+    paths: int,
+) -> list[Projection]:
+    """If the pool cannot be fitted, each of its segments falls back and says why."""
+    fit: PooledFit | Exception
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            fit = PooledFit.of(segments, random, paths)
+    except FIT_FAILURES as error:
+        fit = error
+
+    def model(triangles: Triangles, outlook: Outlook, index: int) -> Projection:
+        if isinstance(fit, Exception):
+            raise fit
+        return fit.project(triangles, outlook, index, tail)
+
+    fallback = Selection(tail=1.0 if isinstance(tail, str) else tail)
+    return [
+        project_or_fall_back(triangles, outlook, partial(model, index=index), fallback)
+        for index, (triangles, outlook) in enumerate(zip(segments, outlooks, strict=True))
+    ]
+
+
+@dataclass(frozen=True)
+class PooledFit:
+    pool: Pool
+    views: Views
+    # Views by segments.
+    weights: Floats
+    errors: Errors
+    backtests: int
+    # For each path, the standard normal shock that the segments share.
+    shared: Floats
+
+    @classmethod
+    def of(
+        cls, segments: Sequence[Triangles], random: np.random.Generator, paths: int
+    ) -> "PooledFit":
+        pool = Pool.of(segments)
+        if not pool.observed_steps.any():
+            raise Unfit("no segment of the pool shows any development")
+        past = trials(pool)
+        weights = view_weights(past, len(segments))
+        shared = random.standard_normal(paths)
+        return cls(pool, Views.of(pool), weights, Errors.of(past), len(past), shared)
+
+    def project(
+        self, triangles: Triangles, outlook: Outlook, index: int, tail: PooledTail
+    ) -> Projection:
+        """The segment at `index`. What the pool shows past its own oldest lag is in its tail."""
+        own = self.views.of_segment(index, self.pool.rows(triangles))
+        shares = own.shares(self.weights[:, [index]])[:, 0]
+        by_view, lags = np.nan_to_num(own.payments[:, 0]), triangles.paid.shape[1]
+        last = self._past_the_pool(triangles, own, index, tail)
+        by_view = np.dstack([by_view[..., :lags], by_view[..., lags:].sum(axis=2) + last])
+        payments = np.einsum("vo,vol->ol", shares, by_view)
+        departures = np.sqrt(shares)[..., None] * (by_view - payments)
+        shocks = Shocks.draw(self.errors, self.shared, shares.shape, outlook.random)
+        spread, drawn = {}, {}
+        for horizon, cells in horizon_cells(triangles, outlook.scored_periods).items():
+            means = (payments * cells).sum(axis=1)
+            parts = shocks.parts(means, (departures * cells).sum(axis=2), float(own.dispersion[0]))
+            spread[horizon] = Spread.of_draws(means + sum(parts.values()))
+            drawn[horizon] = parts
+        risk = {source: risk_of(draws) for source, draws in drawn["whole"].items()}
+        used = ratio(shares.sum(axis=1), shares.sum())
+        parameters = {
+            "pool_size": len(self.pool.paid),
+            "backtests": self.backtests,
+            "view_weights": dict(zip(VIEWS, used.tolist(), strict=True)),
+            "errors": asdict(self.errors),
+            "tail": tail,
+        }
+        warnings = tuple(self._warnings(triangles, shares))
+        return Projection(
+            payments[:, :-1], payments[:, -1], None, None, spread, risk, parameters, warnings
+        )
+
+    def _past_the_pool(
+        self, triangles: Triangles, own: Views, index: int, tail: PooledTail
+    ) -> Floats:
+        """Views by origins: what falls past the pool's oldest lag."""
+        if not isinstance(tail, str):
+            paid = triangles.latest_paid + np.nan_to_num(own.payments[:, 0]).sum(axis=2)
+            return np.asarray(paid * (tail - 1))
+        # Paid alone says nothing of it, so that view takes the average of the others.
+        left, shares = own.outstanding[:, 0], own.outstanding_shares(self.weights[:, [index]])
+        return np.where(np.isnan(left), (shares[:, 0] * np.nan_to_num(left)).sum(axis=0), left)
+
+    def _warnings(self, triangles: Triangles, shares: Floats) -> Iterator[str]:
+        if len(self.pool.paid) == 1:
+            yield "The pool holds this segment alone, so there is no credibility to borrow."
+        if (paid_only := (shares[0] == 1)).any():
+            yield (
+                f"{paid_only.sum()} of {len(paid_only)} origins have no known outstanding amount, "
+                "so they are projected from paid alone."
+            )
+        if not self.backtests:
+            yield "The history is too short to backtest, so the range rests on default errors."
+        pending = np.asarray(triangles.future[:, 1:].any(axis=0))
+        if (unseen := pending & ~self.pool.observed_steps[: len(pending)]).any():
+            yield f"No segment of the pool shows development from {name_lags(unseen)}."
+        if (triangles.paid < 0).any():
+            yield "Some cumulative amounts are negative. No ratio is fitted from those cells."

@@ -1,0 +1,84 @@
+"""Several segments' triangles on one grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from claimwatch.models.arrays import Bools, Floats, Ints
+from claimwatch.models.triangle.data import Triangles
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Arrays of segments by origins by lags. NaN is unknown, or outside a segment's triangle."""
+
+    paid: Floats
+    # Paid plus case reserves.
+    case_incurred: Floats
+    # With the bulk reserve too. NaN throughout a segment that has none.
+    booked_incurred: Floats
+    # Segments by origins; NaN unless above zero.
+    premium: Floats
+    # Each origin's lag at the valuation.
+    age: Ints
+    periods_per_year: int
+
+    @classmethod
+    def of(cls, segments: Sequence[Triangles]) -> "Pool":
+        oldest = max(segment.oldest_age for segment in segments)
+        age = np.arange(oldest, min(int(segment.age[-1]) for segment in segments) - 1, -1)
+        shape = (len(segments), len(age), max(segment.paid.shape[1] for segment in segments))
+        paid, case, booked = np.full((3, *shape), np.nan)
+        pool = cls(
+            paid, case, booked, np.full(shape[:2], np.nan), age, segments[0].periods_per_year
+        )
+        for index, segment in enumerate(segments):
+            rows = pool.rows(segment)
+            cells = np.s_[index, rows, : segment.paid.shape[1]]
+            paid[cells] = segment.paid
+            if segment.incurred is not None:
+                case[cells] = segment.incurred
+                if segment.bulk_reserve is not None and np.nan_to_num(segment.bulk_reserve).any():
+                    case[cells] -= segment.bulk_reserve
+                    booked[cells] = segment.incurred
+            if segment.premium is not None:
+                pool.premium[index, rows] = np.where(segment.premium > 0, segment.premium, np.nan)
+        return pool
+
+    def rows(self, segment: Triangles) -> slice:
+        """Where a segment's origins stand."""
+        first = int(self.age[0]) - segment.oldest_age
+        return slice(first, first + len(segment.paid))
+
+    @property
+    def latest_lag(self) -> Ints:
+        lags = np.where(np.isnan(self.paid), -1, np.arange(self.paid.shape[2]))
+        return np.asarray(lags.max(axis=2), dtype=np.int64)
+
+    @property
+    def future(self) -> Bools:
+        """The cells after each origin's last known one. An origin with no known cell has none."""
+        latest = self.latest_lag[..., None]
+        return (np.arange(self.paid.shape[2]) > latest) & (latest >= 0)
+
+    @property
+    def observed_steps(self) -> Bools:
+        """The steps from a lag to the next that some segment shows."""
+        return np.asarray((~np.isnan(np.diff(self.paid, axis=2))).any(axis=(0, 1)))
+
+    def latest(self, amounts: Floats) -> Floats:
+        """By segment and origin, the amounts at the last lag with a known paid amount."""
+        return np.take_along_axis(amounts, self.latest_lag[..., None], axis=2)[..., 0]
+
+    def earlier(self, periods: int) -> "Pool":
+        """The pool as it was known this many periods ago."""
+        age = self.age - periods
+        hidden = np.where(np.arange(self.paid.shape[2]) > age[:, None], np.nan, 0.0)
+        return replace(
+            self,
+            paid=self.paid + hidden,
+            case_incurred=self.case_incurred + hidden,
+            booked_incurred=self.booked_incurred + hidden,
+            age=age,
+        )

@@ -1,0 +1,104 @@
+"""Five ways to run a pool off, each with credibility ratios."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from claimwatch.models.arrays import Floats
+from claimwatch.models.triangle.factors import ratio
+from claimwatch.models.triangle.pooled.credibility import credible_ratios
+from claimwatch.models.triangle.pooled.pool import Pool
+
+VIEWS = ("paid", "case_reserves", "booked_reserves", "incurred", "premium")
+
+
+@dataclass(frozen=True)
+class Views:
+    """Arrays lead with the view. NaN marks an origin for which a view lacks the data."""
+
+    # By segment, origin and lag, with zero in the cells already paid.
+    payments: Floats
+    # By segment and origin, what is still outstanding at the pool's oldest lag.
+    outstanding: Floats
+    # By segment, the variance of a period's payment for each unit expected.
+    dispersion: Floats
+
+    @classmethod
+    def of(cls, pool: Pool) -> "Views":
+        def fitted(change: Floats, base: Floats) -> Floats:
+            return credible_ratios(change, base, pool.periods_per_year)[:, None]
+
+        def run_off(reserves: Floats) -> tuple[tuple[Floats, Floats], Floats]:
+            pays = fitted(payments, reserves[..., :-1])
+            left = _grown(pool, reserves, fitted(np.diff(reserves), reserves[..., :-1]))
+            return (pays * left[..., :-1], left[..., -1]), pays * reserves[..., :-1]
+
+        paid, incurred = pool.paid, pool.case_incurred
+        payments, premium = np.diff(paid), pool.premium[..., None]
+        development = fitted(payments, paid[..., :-1])
+        on_case, fitted_on_case = run_off(incurred - paid)
+        on_booked, _ = run_off(pool.booked_incurred - paid)
+        developed = _grown(pool, incurred, fitted(np.diff(incurred), incurred[..., :-1]))
+        emerging = premium * fitted(np.diff(incurred), premium * np.ones(payments.shape))
+        priced = pool.latest(incurred)[..., None] + _accumulated(pool.future[..., 1:] * emerging)
+        speed = fitted(payments, incurred[..., 1:] - paid[..., :-1]).clip(0, 1)
+        views = [
+            (np.diff(_grown(pool, paid, development)), np.full(paid.shape[:2], np.nan)),
+            on_case,
+            on_booked,
+            _paid_out(pool, developed, speed),
+            _paid_out(pool, priced, speed),
+        ]
+        steps = np.array([view[0] for view in views]) * pool.future[..., 1:]
+        on_paid = development * paid[..., :-1]
+        expected = np.where(np.isnan(fitted_on_case), on_paid, (on_paid + fitted_on_case) / 2)
+        return cls(
+            np.concatenate([np.zeros((*steps.shape[:3], 1)), steps], axis=3),
+            np.array([view[1] for view in views]),
+            _dispersion(payments, expected),
+        )
+
+    def of_segment(self, index: int, rows: slice) -> "Views":
+        one = slice(index, index + 1)
+        return Views(
+            self.payments[:, one, rows], self.outstanding[:, one, rows], self.dispersion[one]
+        )
+
+    def shares(self, weights: Floats) -> Floats:
+        """Views by segments by origins: `weights` spread over the views that each origin has."""
+        return _normalised(weights[..., None] * ~np.isnan(self.payments).any(axis=3))
+
+    def outstanding_shares(self, weights: Floats) -> Floats:
+        return _normalised(weights[..., None] * ~np.isnan(self.outstanding))
+
+
+def _normalised(weights: Floats) -> Floats:
+    return ratio(weights, weights.sum(axis=0))
+
+
+def _accumulated(steps: Floats) -> Floats:
+    return np.pad(steps.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
+
+
+def _grown(pool: Pool, amounts: Floats, growth: Floats) -> Floats:
+    """Each origin's latest amount, flat until its first future lag and compounded from there."""
+    factors = np.cumprod(1 + pool.future[..., 1:] * growth, axis=2)
+    padded = np.pad(factors, ((0, 0), (0, 0), (1, 0)), constant_values=1.0)
+    return np.asarray(pool.latest(amounts)[..., None] * padded)
+
+
+def _paid_out(pool: Pool, incurred: Floats, speed: Floats) -> tuple[Floats, Floats]:
+    """Each period pays a share of what is incurred by its end and not yet paid."""
+    paid, shares = pool.latest(pool.paid), speed * pool.future[..., 1:]
+    payments = np.zeros(shares.shape)
+    for step in range(shares.shape[2]):
+        payments[..., step] = shares[..., step] * (incurred[..., step + 1] - paid)
+        paid = paid + payments[..., step]
+    return payments, incurred[..., -1] - paid
+
+
+def _dispersion(payments: Floats, expected: Floats) -> Floats:
+    known = ~np.isnan(payments)
+    squares = np.where(known, (payments - expected) ** 2, 0.0).sum(axis=(1, 2))
+    size = np.where(known, np.abs(expected) + np.abs(payments), 0.0).sum(axis=(1, 2)) / 2
+    return ratio(squares, size)
