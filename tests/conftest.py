@@ -8,7 +8,7 @@ from claimwatch.runtime.spark import spark_session
 
 @pytest.fixture(scope="session")
 def spark():
-    return spark_session()
+    return spark_session(small=True)
 
 
 @pytest.fixture(scope="session")

@@ -1,1 +1,41 @@
 """Claim-level loss reserving for non-life insurers, on Spark."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from claimwatch.errors import ClaimwatchError as ClaimwatchError
+    from claimwatch.errors import ConfigError as ConfigError
+    from claimwatch.errors import InputError as InputError
+    from claimwatch.errors import OutputError as OutputError
+    from claimwatch.pipelines.demo import demo as demo
+    from claimwatch.pipelines.generate import generate as generate
+    from claimwatch.pipelines.reserve import reserve as reserve
+    from claimwatch.publish.run import Run as Run
+    from claimwatch.publish.run import open_run as open_run
+
+__version__ = "0.1.0"
+
+# Imported on first use: every Spark worker imports this package, and needs none of them.
+_HOMES = {
+    "ClaimwatchError": "errors",
+    "ConfigError": "errors",
+    "InputError": "errors",
+    "OutputError": "errors",
+    "Run": "publish.run",
+    "demo": "pipelines.demo",
+    "generate": "pipelines.generate",
+    "open_run": "publish.run",
+    "reserve": "pipelines.reserve",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -5,7 +5,10 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from claimwatch.runtime.redact import redact_record
+
 log = logging.getLogger("claimwatch")
+log.addFilter(redact_record)
 
 
 @contextmanager

@@ -1,24 +1,106 @@
 """The Spark session: the caller's if there is one, else a quiet local one."""
 
 import os
+import re
+import shlex
 import sys
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
 
+from pyspark import SparkConf, SparkContext
+from pyspark.errors import PySparkRuntimeError
+from pyspark.java_gateway import launch_gateway
 from pyspark.sql import SparkSession
 
+from claimwatch.errors import ClaimwatchError
+from claimwatch.runtime import machine
+from claimwatch.runtime.java import java_home
+from claimwatch.runtime.progress import stage
 
-def spark_session(given: SparkSession | None = None) -> SparkSession:
-    if session := given or SparkSession.getActiveSession():
-        return session
-    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    session = (
-        SparkSession.builder.master("local[*]")
-        .config("spark.driver.bindAddress", "127.0.0.1")
-        .config("spark.driver.host", "127.0.0.1")
-        .config("spark.driver.memory", "3g")
-        .config("spark.ui.enabled", "false")
-        .config("spark.ui.showConsoleProgress", "false")
-        .config("spark.sql.shuffle.partitions", str(os.cpu_count() or 2))
-        .getOrCreate()
-    )
-    session.sparkContext.setLogLevel("ERROR")
-    return session
+# Set by spark-submit, and by Spark Connect.
+_LAUNCHED_ELSEWHERE = ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "SPARK_CONNECT_MODE_ENABLED")
+_SUBMIT_OPTIONS = {
+    "--master": "spark.master",
+    "--name": "spark.app.name",
+    "--driver-memory": "spark.driver.memory",
+    "--driver-java-options": "spark.driver.extraJavaOptions",
+}
+
+
+def spark_session(given: SparkSession | None = None, *, small: bool = False) -> SparkSession:
+    """`small` promises that a new session will see only small books, so that it can start fast."""
+    if given is not None:
+        return given
+    with suppress(PySparkRuntimeError):
+        return SparkSession.active()
+    if SparkContext._active_spark_context or any(map(os.environ.get, _LAUNCHED_ELSEWHERE)):
+        return SparkSession.builder.getOrCreate()
+    with stage("Starting Spark"):
+        return _launch(local_settings(user_settings(), small=small))
+
+
+def local_settings(user: Mapping[str, str], *, small: bool = False) -> dict[str, str]:
+    """Our settings, less those that the user made. A user's cluster gets none of them."""
+    if not user.get("spark.master", "local").startswith("local"):
+        return {}
+    cores = machine.cores()
+    # The Python workers, which fit and simulate, need the rest.
+    heap_megabytes = max(1024, int(0.4 * machine.memory_bytes()) >> 20)
+    # On a short job, the optimising compiler costs more time than it wins back.
+    compiler = " -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m" if small else ""
+    ours = {
+        "spark.master": f"local[{cores}]",
+        "spark.app.name": "claimwatch",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.memory": f"{min(heap_megabytes, 3072) if small else heap_megabytes}m",
+        "spark.driver.extraJavaOptions": f"-XX:+UseParallelGC{compiler}",
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.sql.session.timeZone": "UTC",
+        "spark.sql.shuffle.partitions": str(cores if small else 2 * cores),
+    }
+    return {key: value for key, value in ours.items() if key not in user}
+
+
+def user_settings() -> dict[str, str]:
+    """What spark-defaults.conf and PYSPARK_SUBMIT_ARGS set. Spark reads both for itself."""
+    words = shlex.split(os.environ.get("PYSPARK_SUBMIT_ARGS", ""))
+    words = [part for w in words for part in (w.split("=", 1) if w.startswith("--") else [w])]
+    options = list(zip(words, words[1:], strict=False))  # noqa: RUF007
+    home = os.environ.get("SPARK_HOME")
+    folder = os.environ.get("SPARK_CONF_DIR") or (home and f"{home}/conf")
+    file = dict(options).get("--properties-file") or (folder and f"{folder}/spark-defaults.conf")
+    settings: dict[str, str] = {}
+    if file and Path(file).is_file():
+        text = Path(file).read_text(errors="replace")
+        settings |= re.findall(r"^[ \t]*(spark\.[^\s=:]+)[ \t=:]*(.*)", text, re.MULTILINE)
+    for option, value in options:
+        if option in ("--conf", "-c"):
+            key, _, setting = value.partition("=")
+            settings[key] = setting
+        elif option in _SUBMIT_OPTIONS:
+            settings[_SUBMIT_OPTIONS[option]] = value
+    return settings
+
+
+def _launch(settings: Mapping[str, str]) -> SparkSession:
+    os.environ["JAVA_HOME"] = str(java_home())
+    if "spark.driver.bindAddress" in settings:
+        os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    conf = SparkConf().setAll(list(settings.items()))
+    # Java and the Python workers write to this file for as long as they live.
+    kept = os.environ.get("CLAIMWATCH_SPARK_LOG")
+    with Path(kept).open("a+b") if kept else tempfile.TemporaryFile() as spark_log:
+        try:
+            streams = {"stdout": spark_log, "stderr": spark_log}
+            gateway = SparkContext._gateway or launch_gateway(conf, streams)  # type: ignore[no-untyped-call]
+        except PySparkRuntimeError as error:
+            spark_log.seek(0)
+            said = spark_log.read()[-2000:].decode(errors="replace").strip()
+            raise ClaimwatchError(f"Spark did not start. Java said:\n{said}") from error
+    SparkContext(conf=conf, gateway=gateway)
+    return SparkSession.builder.getOrCreate()

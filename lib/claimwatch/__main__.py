@@ -1,0 +1,6 @@
+"""`python -m claimwatch`."""
+
+from claimwatch.cli import main
+
+if __name__ == "__main__":
+    main()

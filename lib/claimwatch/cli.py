@@ -1,0 +1,164 @@
+"""The command line: arguments in, exit code out."""
+
+import logging
+import os
+import shlex
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+import claimwatch
+from claimwatch.errors import ClaimwatchError
+from claimwatch.publish.terminal import amount, say, show_reserves, show_run
+
+app = typer.Typer(
+    help="Claim-level loss reserving for non-life insurers, on Spark.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+ConfigFile = Annotated[str, typer.Argument(metavar="CONFIG", help="The YAML config.")]
+Out = Annotated[
+    str | None,
+    typer.Option("--out", metavar="DIR", help="The run folder. Default: a new one under ./runs."),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a finished run in DIR.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=YAML", help="Change a setting, such as 'methods=[cart]'."),
+]
+Claims = Annotated[int, typer.Option(help="How many claims, counting those not yet reported.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"claimwatch {claimwatch.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(claims: Claims = 20_000, out: Out = None, overwrite: Overwrite = False) -> None:
+    """Generate a motor book, reserve it, and compare the result with the truth."""
+    from claimwatch.pipelines.demo import book_of
+
+    run = claimwatch.demo(claims, out=out, overwrite=overwrite)
+    book = book_of(run)
+    show_reserves(run)
+    truth = book.table("truth")["outstanding"].sum()
+    say(f"The book is generated, so its future is known: {amount(truth)} is still to be paid.")
+    say(f"Config: {book.path / 'config.yaml'}")
+    show_run(run)
+
+
+@app.command()
+def generate(
+    claims: Claims = 20_000,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same book.")] = 0,
+    years: Annotated[int, typer.Option(help="How many accident years.")] = 9,
+    last_year: Annotated[int, typer.Option(help="The book is valued at its end.")] = 2024,
+    inflation: Annotated[float, typer.Option(help="Yearly rise in prices: 0.05 is 5%.")] = 0.0,
+    mix_shift: Annotated[float, typer.Option(help="Yearly growth in injury-prone claims.")] = 0.0,
+    speed_change: Annotated[
+        float, typer.Option(help="How much faster claims settle in the last third of the years.")
+    ] = 0.0,
+) -> None:
+    """Write a synthetic motor book with its future, and a config valued before that future."""
+    run = claimwatch.generate(
+        claims,
+        out=out,
+        overwrite=overwrite,
+        seed=seed,
+        years=years,
+        last_year=last_year,
+        inflation=inflation,
+        mix_shift=mix_shift,
+        speed_change=speed_change,
+    )
+    show_run(run)
+    say(f"Next: claimwatch reserve {shlex.quote(str(run.path / 'config.yaml'))}")
+
+
+@app.command()
+def reserve(
+    config: ConfigFile, out: Out = None, overwrite: Overwrite = False, overrides: Overrides = None
+) -> None:
+    """Reserve every claim and the book, by each method in the config."""
+    run = claimwatch.reserve(config, out=out, overwrite=overwrite, overrides=overrides or ())
+    show_reserves(run)
+    show_run(run)
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Exit 0 is success, 2 is bad input or config, and 1 is anything else."""
+    _show_progress_only()
+    # A scheduler's stop then clears the half-written folder, as Ctrl-C does.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    sys.exit(exit_code(arguments))
+
+
+def exit_code(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and report its failure in plain words."""
+    try:
+        app(arguments, prog_name="claimwatch")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except ClaimwatchError as error:
+        say(f"Error: {error}", "red", stderr=True)
+        return error.exit_code
+    except Exception as error:
+        if os.environ.get("CLAIMWATCH_DEBUG"):
+            say(traceback.format_exc(), stderr=True)
+        lines = [line for line in str(error).splitlines() if not line.startswith("\tat ")]
+        # A worker's traceback has its cause at the end, and Java's at the start.
+        cause = "\n".join(lines if len(lines) <= 6 else [*lines[:3], "...", *lines[-3:]])
+        say(f"Error: {type(error).__name__}: {cause}", "red", stderr=True)
+        say("Set CLAIMWATCH_DEBUG=1 to see where this came from.", stderr=True)
+        return 1
+    return 0
+
+
+class _Progress(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.started = time.time()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        minutes, seconds = divmod(int(record.created - self.started), 60)
+        style = "yellow" if record.levelno >= logging.WARNING else "dim"
+        say(f"[{minutes}:{seconds:02}] {record.getMessage()}", style, stderr=True)
+
+
+def _show_progress_only() -> None:
+    log = logging.getLogger("claimwatch")
+    log.addHandler(_Progress())
+    log.setLevel(logging.DEBUG if os.environ.get("CLAIMWATCH_DEBUG") else logging.INFO)
+    # The libraries' records repeat, with a stack trace, errors that we put in plain words.
+    logging.getLogger().addHandler(logging.NullHandler())
+    os.environ.setdefault("MLFLOW_CONFIGURE_LOGGING", "false")
+    for name in ("DataFrameQueryContextLogger", "SQLQueryContextLogger"):
+        _silence(name)
+
+
+def _silence(name: str) -> None:
+    from pyspark.logger import PySparkLogger
+
+    PySparkLogger.getLogger(name).disabled = True

@@ -1,0 +1,44 @@
+"""`generate`: a synthetic motor book, its future, and the config that reserves it."""
+
+from datetime import date
+
+import pandas as pd
+import yaml
+from pyspark.sql import SparkSession
+
+from claimwatch.config.load import load_config
+from claimwatch.publish.destination import choose_destination
+from claimwatch.publish.run import PathLike, Run, spark_pattern
+from claimwatch.publish.writer import RunWriter
+from claimwatch.runtime.progress import stage
+from claimwatch.runtime.spark import spark_session
+from claimwatch.synthetic.book import Scenario, generate_ledger, ledger_config, true_outstanding
+
+CONFIG_FILE = "config.yaml"
+
+
+def generate(
+    claims: int = 20_000,
+    *,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    spark: SparkSession | None = None,
+    **options: float,
+) -> Run:
+    """Write the tables `ledger` and `truth`, and config.yaml.
+
+    `options` are seed, years, last_year, inflation, mix_shift and speed_change.
+    """
+    scenario = Scenario.checked({"claims": claims, **options}, "generate")
+    config = load_config(ledger_config(scenario))
+    destination = choose_destination(config, "generate", out, overwrite)
+    spark = spark_session(spark)
+    with RunWriter(destination) as writer, stage(f"Generating {scenario.claims:,} claims"):
+        writer.add_spark_table("ledger", generate_ledger(spark, scenario))
+        ledger = spark.read.parquet(spark_pattern(writer.folder / "ledger.parquet"))
+        truth = true_outstanding(ledger, scenario)
+        origins = [date(year, 1, 1) for year in truth]
+        writer.add_table("truth", pd.DataFrame({"origin": origins, "outstanding": truth.values()}))
+        settings = ledger_config(scenario, "ledger.parquet")
+        (writer.folder / CONFIG_FILE).write_text(yaml.safe_dump(settings, sort_keys=False))
+        return writer.finish(config, valuation=scenario.valuation, scenario=scenario.model_dump())

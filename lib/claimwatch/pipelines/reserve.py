@@ -1,0 +1,49 @@
+"""`reserve`: from an extract to a reserve for every claim and for the book."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+
+from pyspark.sql import SparkSession
+
+from claimwatch.config.load import ConfigLike, load_config
+from claimwatch.methods.forecast import Forecast, Request
+from claimwatch.methods.registry import chosen_methods
+from claimwatch.pipelines.steps import Data, input_rows, require_input, session_for
+from claimwatch.publish.destination import choose_destination
+from claimwatch.publish.reserve import publish_reserve
+from claimwatch.publish.run import PathLike, Run
+from claimwatch.runtime.progress import stage
+from claimwatch.tables.cut import book_at, require_whole_period
+
+
+def reserve(
+    config: ConfigLike,
+    data: Data | None = None,
+    *,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    overrides: Iterable[str] = (),
+    spark: SparkSession | None = None,
+) -> Run:
+    """Reserve a book by each of the config's methods, and write the run folder.
+
+    `config` is a YAML file or a mapping, and each of `overrides` is `key.path=YAML`. `data`, a
+    Spark or pandas DataFrame, stands in for the config's path or table.
+    """
+    config = load_config(config, overrides)
+    require_input(config, data)
+    methods = chosen_methods(config)
+    destination = choose_destination(config, "reserve", out, overwrite)
+    spark = session_for(data, spark)
+    with input_rows(spark, config, data) as rows, ExitStack() as held:
+        with stage("Cutting the book at the valuation"):
+            book = book_at(rows, config)
+        held.callback(book.release)
+        require_whole_period(book)
+        request = Request(spark, config.seed, config.level)
+        forecasts: dict[str, Forecast] = {}
+        for method in methods:
+            with stage(f"Reserving by {method.label}"):
+                forecasts[method.label] = method.forecast(book, request)
+            held.callback(forecasts[method.label].release)
+        return publish_reserve(destination, config, rows, book, methods, forecasts)

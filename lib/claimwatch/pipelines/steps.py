@@ -1,0 +1,56 @@
+"""The steps that several commands share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TypeAlias
+
+import pandas as pd
+from pyspark.sql import DataFrame, SparkSession
+
+from claimwatch.config.run import Config
+from claimwatch.errors import ConfigError
+from claimwatch.ingest.claims import read_claims
+from claimwatch.ingest.rows import Rows
+from claimwatch.ingest.triangles import read_triangles
+from claimwatch.runtime.progress import stage
+from claimwatch.runtime.spark import spark_session
+
+# Given to a command's function, it stands in for the config's path or table.
+Data: TypeAlias = DataFrame | pd.DataFrame
+
+
+def require_input(config: Config, data: Data | None = None) -> None:
+    """Refuse, before Spark starts, a config that names nothing to read."""
+    if data is not None and not isinstance(data, DataFrame | pd.DataFrame):
+        raise ConfigError(f"data must be a Spark or pandas DataFrame, not {type(data).__name__}.")
+    if config.prepared:
+        return
+    if (source := config.claims or config.triangles) is None:
+        raise ConfigError("The config needs a claims or a triangles section, to say what to read.")
+    if data is None and not (source.path or source.table):
+        section = "claims" if config.claims else "triangles"
+        raise ConfigError(f"The config needs {section}.path or {section}.table.")
+
+
+def session_for(data: Data | None = None, spark: SparkSession | None = None) -> SparkSession:
+    """The session that was given, else the DataFrame's, else the caller's or a local one."""
+    if spark is None and isinstance(data, DataFrame):
+        return data.sparkSession
+    return spark_session(spark)
+
+
+def read_rows(spark: SparkSession, config: Config, data: Data | None = None) -> Rows:
+    if config.triangles:
+        return read_triangles(spark, config, data)
+    return read_claims(spark, config, data)
+
+
+@contextmanager
+def input_rows(spark: SparkSession, config: Config, data: Data | None = None) -> Iterator[Rows]:
+    """The input's rows, held in Spark until the block ends."""
+    with stage("Reading the input"):
+        rows = read_rows(spark, config, data)
+    try:
+        yield rows
+    finally:
+        rows.release()

@@ -1,0 +1,86 @@
+"""The tables of amounts by origin: `triangles`, `reserves` and `cash_flows`.
+
+Here `segment` and `origin` are still the book's numbers. `labels.labelled` finishes a table.
+"""
+
+import numpy as np
+import pandas as pd
+
+from claimwatch.methods.forecast import Forecast
+from claimwatch.models.arrays import Bools, Floats
+from claimwatch.models.triangle.data import Triangles
+from claimwatch.tables.book import Book
+
+MEASURES = ("paid", "incurred", "reported", "closed")
+
+
+def triangles_table(book: Book) -> pd.DataFrame:
+    parts = []
+    for index, segment in enumerate(book.segments):
+        triangles = segment.triangles
+        squares = {name: getattr(triangles, name) for name in MEASURES}
+        absent = np.full(triangles.paid.shape, np.nan)
+        values = np.stack([absent if square is None else square for square in squares.values()])
+        row, lag = np.nonzero(~np.isnan(values).all(axis=0))
+        # Paid and incurred that rest on an estimate were not observed.
+        values[:2, _has_estimate(triangles)] = np.nan
+        cells = dict(zip(MEASURES, values[:, row, lag], strict=True))
+        keys = {"segment": index, "origin": segment.first_origin + row, "lag": lag}
+        parts.append(pd.DataFrame(keys | cells))
+    return pd.concat(parts, ignore_index=True)
+
+
+def reserves_table(book: Book, forecast: Forecast) -> pd.DataFrame:
+    parts = []
+    for index, (segment, projection) in enumerate(
+        zip(book.segments, forecast.projections, strict=True)
+    ):
+        ibnyr = ibnyr_tail = np.full(len(segment.origins), np.nan)
+        if projection.ibnyr_payments is not None:
+            ibnyr = projection.ibnyr_payments.sum(axis=1)
+            given = projection.ibnyr_tail
+            ibnyr_tail = np.zeros_like(ibnyr) if given is None else given
+        columns = {
+            "segment": index,
+            "origin": segment.origins,
+            "paid": observed_paid(segment.triangles),
+            "rbns": projection.payments.sum(axis=1) - ibnyr,
+            "ibnyr": ibnyr,
+            "tail": projection.tail,
+            "reserve": projection.reserve,
+            "ibnyr_tail": ibnyr_tail,
+        }
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)
+
+
+def cash_flows_table(book: Book, forecast: Forecast) -> pd.DataFrame:
+    parts = []
+    for index, (segment, projection) in enumerate(
+        zip(book.segments, forecast.projections, strict=True)
+    ):
+        row, lag = np.nonzero(segment.triangles.future)
+        columns = {
+            "segment": index,
+            "origin": segment.first_origin + row,
+            "ahead": segment.triangles.periods_ahead[row, lag],
+            "amount": projection.payments[row, lag],
+        }
+        parts.append(pd.DataFrame(columns))
+    flows = pd.concat(parts).groupby(["segment", "origin", "ahead"], as_index=False).sum()
+    ends = {n: book.calendar.end(book.period + n) for n in flows["ahead"].unique().tolist()}
+    flows["period_end"] = flows["ahead"].map(ends).astype(object)
+    return flows[["segment", "origin", "period_end", "amount"]]
+
+
+def observed_paid(triangles: Triangles) -> Floats:
+    """Paid to date by origin, as far as the input shows it; NaN where it shows none."""
+    opening = triangles.estimated_opening
+    shown = triangles.latest_paid - (0.0 if opening is None else np.nan_to_num(opening))
+    return np.where(triangles.latest_lag >= 0, shown, np.nan)
+
+
+def _has_estimate(triangles: Triangles) -> Bools:
+    if triangles.estimated_opening is None:
+        return np.zeros(len(triangles.paid), dtype=np.bool_)
+    return ~np.isnan(triangles.estimated_opening)

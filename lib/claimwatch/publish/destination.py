@@ -1,0 +1,111 @@
+"""Where a run will go. This is checked before any work, and again at the last moment."""
+
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from urllib.parse import unquote, urlparse
+
+from claimwatch.config.run import Config
+from claimwatch.errors import ConfigError, OutputError
+from claimwatch.publish.names import slug
+from claimwatch.publish.run import PathLike, read_manifest
+from claimwatch.runtime.redact import redact
+
+
+@dataclass(frozen=True)
+class Destination:
+    path: Path
+    command: str
+    overwrite: bool = False
+
+    def holds_a_run(self) -> bool:
+        """Whether there is a run to replace. Anything that may not be replaced is refused."""
+        if not self.path.exists():
+            return False
+        if not self.path.is_dir():
+            raise ConfigError(f"{self.path} is a file. Give --out a folder.")
+        if not any(self.path.iterdir()):
+            return False
+        if read_manifest(self.path) is None:
+            raise ConfigError(
+                f"{self.path} holds files but no finished run, so it is never replaced, even "
+                "with --overwrite. Give --out a new or an empty folder."
+            )
+        if not self.overwrite:
+            raise ConfigError(
+                f"{self.path} holds a finished run. Add --overwrite to replace it, or give --out "
+                "another folder."
+            )
+        return True
+
+
+def choose_destination(
+    config: Config, command: str, out: PathLike | None = None, overwrite: bool = False
+) -> Destination:
+    """The folder `out`, else a new one under ./runs, once it is known that a run can go there."""
+    path = _default_folder(config.name, command) if out is None else _local_folder(os.fspath(out))
+    with writing_to(path):
+        path = path.resolve()
+        if Path.cwd().is_relative_to(path) or os.path.ismount(path):
+            raise ConfigError(
+                f"{path} is the working folder, a folder above it or a mount point, so a finished "
+                f"run cannot be moved into its place. Give --out a folder inside: {path / 'run'}."
+            )
+        destination = Destination(path, command, overwrite)
+        if destination.holds_a_run():
+            _refuse_to_replace_input(config, path)
+        nearest = next(folder for folder in path.parents if folder.exists())
+        if not nearest.is_dir():
+            raise ConfigError(f"{path} cannot be made, because {nearest} is a file.")
+        Path(tempfile.mkdtemp(prefix=".claimwatch-", dir=nearest)).rmdir()
+    return destination
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise cannot_write(path, os.strerror(error.errno) if error.errno else str(error)) from error
+
+
+def cannot_write(path: Path, cause: str) -> OutputError:
+    return OutputError(
+        f"Cannot write the run to {path}: {cause}. No earlier run was changed. "
+        "Mend that, or give --out another folder."
+    )
+
+
+def _default_folder(name: str, command: str) -> Path:
+    started = f"{datetime.now():%Y%m%d-%H%M%S}"
+    return Path("runs", f"{slug(name)}-{command}-{started}-{secrets.token_hex(2)}")
+
+
+def _local_folder(out: str) -> Path:
+    if out.startswith("file:") and urlparse(out).netloc in ("", "localhost"):
+        return Path(unquote(urlparse(out).path))
+    # pathlib turns s3://bucket into s3:/bucket.
+    scheme, separator, _ = out.partition(":/")
+    if separator and "/" not in scheme:
+        shown = redact(out if "://" in out else out.replace(":/", "://", 1))
+        raise ConfigError(
+            f"--out {shown}: a run is written to a local or mounted folder, not to a URI. "
+            "Write it there and copy it, with manifest.json last."
+        )
+    return Path(out).expanduser()
+
+
+def _refuse_to_replace_input(config: Config, folder: Path) -> None:
+    sources = [config.claims, config.triangles, config.policies]
+    inputs = [config.prepared, config.policies and config.policies.predict]
+    for given in filter(None, [*inputs, *(source.path for source in sources if source)]):
+        if Path(given.removeprefix("file:")).resolve().is_relative_to(folder):
+            raise ConfigError(
+                f"{folder} holds this run's input, {given}, so it cannot be replaced. "
+                "Give --out another folder."
+            )

@@ -1,0 +1,72 @@
+"""From a book's own numbers for segments and periods to the user's words and dates."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from claimwatch.config.calendar import Calendar
+from claimwatch.ingest.rows import numbered
+from claimwatch.tables.book import Book
+
+
+def segment_headings(names: Sequence[str], columns: Iterable[str]) -> list[str]:
+    """Each segment column's own name, or segment_NAME where a table already has that name."""
+    # Spark ignores case.
+    fixed = {column.casefold() for column in columns}
+    taken = fixed | {name.casefold() for name in names}
+    headings = []
+    for name in names:
+        if name.casefold() in fixed:
+            while name.casefold() in taken:
+                name = f"segment_{name}"
+            taken.add(name.casefold())
+        headings.append(name)
+    return headings
+
+
+def labelled(table: pd.DataFrame, book: Book) -> pd.DataFrame:
+    """With `segment` as the segment columns, and `origin` as a date. Null stays null."""
+    result = table.drop(columns="segment", errors="ignore").reset_index(drop=True)
+    if "origin" in result:
+        starts = {
+            period: book.calendar.start(int(period))
+            for period in result["origin"].dropna().unique()
+        }
+        result["origin"] = pd.Series([starts.get(p) for p in result["origin"]], dtype=object)
+    if "segment" in table:
+        place = int("method" in result)
+        for position, heading in enumerate(segment_headings(book.segment_names, result.columns)):
+            keys = {index: segment.key[position] for index, segment in enumerate(book.segments)}
+            values = pd.Series([keys.get(index) for index in table["segment"]], dtype=object)
+            result.insert(place + position, heading, values)
+    return result
+
+
+def labelled_in_spark(table: DataFrame, book: Book) -> DataFrame:
+    """As `labelled`, for a table of any size. `period` becomes the date `period_end`."""
+    dates = {
+        "origin": F.date_add(_period_end(F.col("origin") - 1, book.calendar), 1).alias("origin"),
+        "period": _period_end(F.col("period"), book.calendar).alias("period_end"),
+    }
+    own = [name for name in table.columns if name != "segment"]
+    columns = [dates.get(name, F.col(name)) for name in own]
+    if book.segment_names:
+        keys = numbered("segment_key", len(book.segment_names))
+        schema = ", ".join(["segment int", *(f"{key} string" for key in keys)])
+        rows = pd.DataFrame([(index, *segment.key) for index, segment in enumerate(book.segments)])
+        index = table.sparkSession.createDataFrame(rows, schema)
+        table = table.join(F.broadcast(index), "segment", "left")
+        written = ["period_end" if name == "period" else name for name in own]
+        headings = segment_headings(book.segment_names, written)
+        place = int("method" in own)
+        columns[place:place] = [F.col(k).alias(h) for k, h in zip(keys, headings, strict=True)]
+    return table.select(columns)
+
+
+def _period_end(period: Column, calendar: Calendar) -> Column:
+    """As `Calendar.end`."""
+    months = ((period + 1) * calendar.months + calendar.year_end - 1).cast("int")
+    first = F.make_date(F.floor(months / 12).cast("int"), months % 12 + 1, F.lit(1))
+    return F.least(F.last_day(first), F.date_add(first, calendar.end_day - 1))

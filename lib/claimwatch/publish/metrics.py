@@ -1,0 +1,39 @@
+"""A reserve run's figures, under names that mean the same in every run."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from claimwatch.tables.book import Book
+
+
+def reserve_metrics(
+    book: Book, tables: Mapping[str, pd.DataFrame], names: Mapping[str, str]
+) -> dict[str, float | Mapping[int, float]]:
+    """From the tables before they are labelled. `names` has each method's name in a key."""
+    metrics: dict[str, float | Mapping[int, float]] = {}
+    if book.claims:
+        metrics["claims_known"] = book.claims.count
+    for label, name in names.items():
+        reserves, spread, risk = (
+            tables[table][tables[table]["method"] == label]
+            for table in ("reserves", "distribution", "risk")
+        )
+        metrics["paid_to_date"] = reserves["paid"].sum()
+        for column in ("reserve", "rbns", "ibnyr", "tail"):
+            metrics[f"{name}.{column}"] = reserves[column].sum(skipna=False)
+        by_origin = reserves.groupby("origin")["reserve"].sum()
+        steps = [_step(book, origin) for origin in by_origin.index]
+        metrics[f"{name}.reserve_by_origin"] = dict(zip(steps, by_origin, strict=True))
+        for row in spread[spread["scope"] == "total"].to_dict("records"):
+            metrics[f"{name}.std_error"] = row["std_error"]
+            metrics[f"{name}.quantile_{row['level']:g}"] = row["quantile"]
+        for row in risk[risk["scope"] == "total"].to_dict("records"):
+            metrics[f"{name}.std_error_{row['source']}"] = row["std_error"]
+    return metrics
+
+
+def _step(book: Book, origin: int) -> int:
+    """2019 for a year and 201904 for a shorter period, so that runs line up on one chart."""
+    start = book.calendar.start(origin)
+    return start.year if book.calendar.grain == "year" else 100 * start.year + start.month

@@ -1,0 +1,124 @@
+"""What `reserve` writes: the tables, the fitted models and the MLflow record."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from claimwatch.config.run import Config
+from claimwatch.ingest.rows import Rows
+from claimwatch.methods.forecast import ClaimForecast, Forecast
+from claimwatch.methods.registry import Choice
+from claimwatch.publish.amounts import cash_flows_table, reserves_table, triangles_table
+from claimwatch.publish.destination import Destination
+from claimwatch.publish.labels import labelled, labelled_in_spark
+from claimwatch.publish.metrics import reserve_metrics
+from claimwatch.publish.names import slugs
+from claimwatch.publish.ranges import distribution_table, risk_table
+from claimwatch.publish.run import Run
+from claimwatch.publish.tracking import Record
+from claimwatch.publish.writer import RunWriter
+from claimwatch.runtime.progress import stage
+from claimwatch.tables.book import Book
+
+# Each claim-level table: the part of a ClaimForecast that fills it, and its columns.
+_CLAIM_TABLES = {
+    "claims": ("reserves", ["origin", "paid", "case_reserve", "reserve", "tail", "lower", "upper"]),
+    "claim_forecasts": ("payments", ["period", "amount"]),
+    "watch": ("watch", ["origin", "event", "horizon", "probability"]),
+}
+
+
+def publish_reserve(
+    destination: Destination,
+    config: Config,
+    rows: Rows,
+    book: Book,
+    methods: Sequence[Choice],
+    forecasts: Mapping[str, Forecast],
+) -> Run:
+    """`forecasts` has one for each of `methods`, by its label."""
+    names = slugs(forecasts)
+    options = {m.label: {"use": m.name, **m.options.model_dump(mode="json")} for m in methods}
+    with RunWriter(destination) as writer:
+        with stage("Writing the tables"):
+            writer.add_input(rows)
+            writer.warn(_warnings(book, forecasts))
+            tables = _small_tables(book, forecasts, config.quantiles)
+            for name, table in tables.items():
+                writer.add_table(name, labelled(table, book))
+            _add_claim_tables(writer, book, forecasts)
+            for label, forecast in forecasts.items():
+                model = {"method": label, "options": options[label], **_fitted(book, forecast)}
+                writer.add_model(names[label], model, forecast.arrays)
+        record = Record(
+            name=f"{book.valuation} {', '.join(forecasts)}",
+            metrics=reserve_metrics(book, tables, names),
+        )
+        resolved = config.model_copy(update={"valuation": str(book.valuation), "methods": options})
+        return writer.finish(
+            resolved,
+            record,
+            valuation=book.valuation,
+            claims_known=book.claims.count if book.claims else None,
+            models={label: f"models/{name}.json" for label, name in names.items()},
+        )
+
+
+def _small_tables(
+    book: Book, forecasts: Mapping[str, Forecast], quantiles: Sequence[float]
+) -> dict[str, pd.DataFrame]:
+    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    for label, forecast in forecasts.items():
+        standard = {
+            "reserves": reserves_table(book, forecast),
+            "cash_flows": cash_flows_table(book, forecast),
+            "distribution": distribution_table(book, forecast, sorted(set(quantiles))),
+            "risk": risk_table(book, forecast),
+        }
+        for name, table in [*standard.items(), *forecast.tables.items()]:
+            parts[name].append(table.assign(method=label)[["method", *table.columns]])
+    return {"triangles": triangles_table(book)} | {
+        name: pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+        for name, tables in parts.items()
+    }
+
+
+def _add_claim_tables(writer: RunWriter, book: Book, forecasts: Mapping[str, Forecast]) -> None:
+    by_claim: dict[str, ClaimForecast] = {
+        label: forecast.claims for label, forecast in forecasts.items() if forecast.claims
+    }
+    for name, (part, columns) in _CLAIM_TABLES.items():
+        frames: list[DataFrame] = [
+            frame.select(F.lit(label).alias("method"), "segment", "claim_id", *columns)
+            for label, claims in by_claim.items()
+            if (frame := getattr(claims, part)) is not None
+        ]
+        if frames:
+            table = labelled_in_spark(reduce(lambda a, b: a.unionByName(b), frames), book)
+            count = book.claims.count * len(frames) if book.claims and name == "claims" else None
+            writer.add_spark_table(name, table, rows=count)
+
+
+def _fitted(book: Book, forecast: Forecast) -> dict[str, Any]:
+    segments = [
+        {
+            "segment": dict(zip(book.segment_names, segment.key, strict=True)),
+            "first_origin": book.calendar.start(segment.first_origin),
+            "parameters": projection.parameters,
+        }
+        for segment, projection in zip(book.segments, forecast.projections, strict=True)
+    ]
+    return {"segments": segments, "description": forecast.description}
+
+
+def _warnings(book: Book, forecasts: Mapping[str, Forecast]) -> Iterator[str]:
+    yield from book.warnings
+    for label, forecast in forecasts.items():
+        yield from (f"{label}: {warning}" for warning in forecast.warnings)
+        for segment, projection in zip(book.segments, forecast.projections, strict=True):
+            yield from (f"{label}: {book.about(segment, text)}" for text in projection.warnings)

@@ -1,0 +1,93 @@
+"""Results in the terminal. Whatever a user wrote is shown as text, never obeyed as markup."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.measure import Measurement
+from rich.table import Table
+from rich.text import Text
+
+from claimwatch.publish.run import MANIFEST, Run
+from claimwatch.runtime.redact import redact
+
+# Control characters other than a new line, and the marks that reorder text.
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_MOST_WARNINGS = 15
+_MOST_SEGMENTS = 20
+
+
+def plain(text: object, style: str = "") -> Text:
+    shown = _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], redact(str(text)))
+    return Text(shown, style)
+
+
+def say(text: object = "", style: str = "", *, stderr: bool = False) -> None:
+    """One message. It is not wrapped, so that a path in it can be copied."""
+    Console(stderr=stderr).print(plain(text, style), soft_wrap=True)
+
+
+def amount(value: float) -> str:
+    return "" if math.isnan(value) else f"{round(value):,}" if math.isfinite(value) else str(value)
+
+
+def show_table(
+    title: str,
+    headings: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    footer: Iterable[Sequence[object]] = (),
+) -> None:
+    """The first column holds labels, and the others figures. No figure is ever cut short."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for position, heading in enumerate(headings):
+        table.add_column(plain(heading), justify="right" if position else "left", no_wrap=True)
+    for section in (rows, footer):
+        for row in section:
+            table.add_row(*map(plain, row))
+        table.add_section()
+    console = Console()
+    needed = Measurement.get(console, console.options.update_width(10_000), table).maximum
+    say(f"\n{title}", "bold")
+    Console(width=max(console.width, needed)).print(table)
+
+
+def show_run(run: Run) -> None:
+    """How every command ends: its warnings, and where its results are."""
+    for warning in run.warnings[:_MOST_WARNINGS]:
+        say(f"Warning: {warning}", "yellow", stderr=True)
+    if (more := len(run.warnings) - _MOST_WARNINGS) > 0:
+        say(f"{more:,} more warnings are in {MANIFEST}.", "yellow", stderr=True)
+    say(f"Run folder: {run.path}")
+    if run_id := run.manifest["mlflow_run_id"]:
+        say(f"MLflow run: {run_id}")
+
+
+def show_reserves(run: Run) -> None:
+    """Each method's reserve by origin, and by segment if there are few."""
+    reserves, spread = run.table("reserves"), run.table("distribution")
+    methods = list(reserves["method"].unique())
+    first = reserves[reserves["method"] == methods[0]].reset_index(drop=True)
+    # Every method has the same rows, in the same order.
+    figures = first[["paid"]].rename(columns={"paid": -1})
+    for position, method in enumerate(methods):
+        figures[position] = reserves.loc[reserves["method"] == method, "reserve"].to_numpy()
+
+    def summed_by(labels: Iterable[str]) -> list[list[str]]:
+        sums = figures.groupby(first.index.map(dict(enumerate(labels)))).sum(min_count=1)
+        return [[label, *map(amount, values)] for label, *values in sums.itertuples()]
+
+    footer = [["Total", *map(amount, figures.sum())]]
+    errors = spread[spread["scope"] == "total"].groupby("method")["std_error"].first()
+    if len(errors):
+        footer.append(["Standard error", "", *map(amount, errors.reindex(methods))])
+    title = f"{run.manifest['config']['name']}: reserves at {run.manifest['valuation']}"
+    headings = ["Paid to date", *methods]
+    show_table(title, ["Origin", *headings], summed_by(map(str, first["origin"])), footer)
+    if names := run.manifest["config"]["segments"]:
+        # The segment columns follow `method`.
+        keys = first.iloc[:, 1 : 1 + len(names)].to_numpy()
+        rows = summed_by(", ".join(value or "(blank)" for value in key) for key in keys)
+        if len(rows) <= _MOST_SEGMENTS:
+            show_table("By segment", [", ".join(names), *headings], rows)

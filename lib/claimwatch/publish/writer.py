@@ -1,0 +1,165 @@
+"""Writing a run folder. It is built under a hidden name, and appears whole or not at all.
+
+destination = choose_destination(config, "backtest", out, overwrite)
+...
+with RunWriter(destination) as writer:
+    writer.add_input(rows)
+    writer.add_table("backtest", scores)
+    return writer.finish(config, Record(metrics=...))
+"""
+
+import platform
+import secrets
+import shutil
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+from pyspark.sql import DataFrame
+
+from claimwatch.config.run import Config
+from claimwatch.errors import OutputError
+from claimwatch.ingest.rows import Rows
+from claimwatch.publish.destination import Destination, cannot_write, writing_to
+from claimwatch.publish.files import plain_values, write_csv, write_json, write_parquet
+from claimwatch.publish.run import FORMAT, FORMAT_VERSION, MANIFEST, Run
+from claimwatch.publish.swap import put_in_place
+from claimwatch.publish.tracking import Record, Tracker
+
+MODELS = "models"
+_PACKAGES = (
+    "claimwatch",
+    "pyspark",
+    "numpy",
+    "pandas",
+    "pyarrow",
+    "scikit-learn",
+    "scipy",
+    "numba",
+    "glum",
+    "mlflow",
+)
+# As they appear in a Java exception.
+_DISK_FAULTS = (
+    "No space left on device",
+    "Disk quota exceeded",
+    "Read-only file system",
+    "File too large",
+)
+
+
+class RunWriter:
+    def __init__(self, destination: Destination) -> None:
+        self.destination = destination
+        hidden = f".{destination.path.name[:50]}-{secrets.token_hex(6)}.partial"
+        # Whatever is written here becomes part of the run.
+        self.folder = destination.path.with_name(hidden)
+        self._rows: dict[str, int] = {}
+        self._input: dict[str, Any] | None = None
+        self._warnings: list[str] = []
+        # What may go to MLflow: it holds no claim's rows.
+        self._artifacts: list[Path] = []
+
+    def __enter__(self) -> Self:
+        with writing_to(self.destination.path):
+            self.folder.mkdir(parents=True)
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+        if isinstance(error, OSError):
+            with writing_to(self.destination.path):
+                raise error
+        if isinstance(error, Exception) and not isinstance(error, OutputError):
+            for fault in _DISK_FAULTS:
+                if fault in str(error):
+                    raise cannot_write(self.destination.path, fault) from error
+
+    def add_input(self, rows: Rows) -> None:
+        """The input's fingerprint and warnings, and the rows that were set aside."""
+        self._input = {"source": rows.source, **rows.fingerprint}
+        self.warn(rows.warnings)
+        if rows.set_aside is not None:
+            self.add_spark_table("set_aside", rows.set_aside)
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        self._warnings += warnings
+
+    def add_table(self, name: str, table: pd.DataFrame, *, track: bool = True) -> None:
+        """A small table, as Parquet and CSV. The CSV also goes to MLflow, if `track`."""
+        write_parquet(table, self._new_table(name))
+        write_csv(table, self.folder / f"{name}.csv")
+        self._rows[name] = len(table)
+        if track:
+            self._artifacts.append(self.folder / f"{name}.csv")
+
+    def add_spark_table(self, name: str, table: DataFrame, *, rows: int | None = None) -> None:
+        """A table of any size, written by Spark. `rows` is how many it must have, if known."""
+        path = self._new_table(name)
+        table.write.parquet(f"file://{path}")
+        parts = list(path.glob("*.parquet"))
+        self._rows[name] = sum(pq.read_metadata(part).num_rows for part in parts)
+        if not parts or rows not in (None, self._rows[name]):
+            raise OutputError(
+                f"{self.destination.path}: only {self._rows[name]:,} rows of the table {name} "
+                "arrived. On a cluster, --out must be a folder that the driver and every "
+                "executor have mounted at the same path."
+            )
+
+    def add_model(
+        self, name: str, description: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]
+    ) -> None:
+        """A fitted model, as models/NAME.json and, if it has arrays, models/NAME.npz."""
+        path = self.folder / MODELS / f"{name}.json"
+        path.parent.mkdir(exist_ok=True)
+        write_json({"format_version": FORMAT_VERSION, **description}, path)
+        self._artifacts.append(path)
+        if arrays:
+            np.savez_compressed(path.with_suffix(".npz"), allow_pickle=False, **arrays)
+            self._artifacts.append(path.with_suffix(".npz"))
+
+    def finish(self, config: Config, record: Record | None = None, **details: Any) -> Run:
+        """Log `record` to MLflow, write the manifest with `details`, and put the run in place."""
+        # Another run may have taken the place while this one worked.
+        self.destination.holds_a_run()
+        with Tracker(config, self.destination) as tracker:
+            if record is not None:
+                tracker.record(record, self.folder, self._artifacts)
+            manifest = {
+                "format": FORMAT,
+                "format_version": FORMAT_VERSION,
+                "command": self.destination.command,
+                "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+                **details,
+                "config": config.model_dump(mode="json"),
+                "input": self._input,
+                "versions": _versions(),
+                "warnings": list(dict.fromkeys([*self._warnings, *tracker.warnings])),
+                "mlflow_run_id": tracker.run_id,
+                "tables": {name: {"rows": rows} for name, rows in self._rows.items()},
+                "files": sorted(path.name for path in self.folder.iterdir()),
+            }
+            write_json(manifest, self.folder / MANIFEST)
+            put_in_place(self.folder, self.destination)
+        return Run(self.destination.path, plain_values(manifest))
+
+    def _new_table(self, name: str) -> Path:
+        if name in self._rows:
+            raise ValueError(f"The run already has a table called {name}.")
+        return self.folder / f"{name}.parquet"
+
+
+def _versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        # Code shipped to a cluster as a zip has no metadata.
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
