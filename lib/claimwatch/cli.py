@@ -154,11 +154,3 @@ def _show_progress_only() -> None:
     # The libraries' records repeat, with a stack trace, errors that we put in plain words.
     logging.getLogger().addHandler(logging.NullHandler())
     os.environ.setdefault("MLFLOW_CONFIGURE_LOGGING", "false")
-    for name in ("DataFrameQueryContextLogger", "SQLQueryContextLogger"):
-        _silence(name)
-
-
-def _silence(name: str) -> None:
-    from pyspark.logger import PySparkLogger
-
-    PySparkLogger.getLogger(name).disabled = True

@@ -102,7 +102,7 @@ def _local_folder(out: str) -> Path:
 
 def _refuse_to_replace_input(config: Config, folder: Path) -> None:
     sources = [config.claims, config.triangles, config.policies]
-    inputs = [config.prepared, config.policies and config.policies.predict]
+    inputs = [config.prepared, config.policies.predict if config.policies else None]
     for given in filter(None, [*inputs, *(source.path for source in sources if source)]):
         if Path(given.removeprefix("file:")).resolve().is_relative_to(folder):
             raise ConfigError(

@@ -110,7 +110,8 @@ def _connect(name: str) -> tuple["MlflowClient", str]:
     for handler in logging.getLogger("mlflow").handlers:
         handler.addFilter(redact_record)
     default = f"sqlite:///{Path('mlflow.db').absolute()}"
-    uri = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else default
+    chosen = mlflow.is_tracking_uri_set()  # type: ignore[no-untyped-call]
+    uri = mlflow.get_tracking_uri() if chosen else default
 
     def connect() -> tuple["MlflowClient", str]:
         client = mlflow.MlflowClient(uri)
@@ -175,7 +176,7 @@ def _fill(client: "MlflowClient", experiment: str, run_id: str, record: Record) 
         if math.isfinite(value)
     ]
     flat = dict(_flattened(plain_values(record.parameters)))
-    parameters = [Param(key, value) for key, value in flat.items()]  # type: ignore[no-untyped-call]
+    parameters = [Param(key, value) for key, value in flat.items()]
     client.log_batch(run_id, metrics, parameters, synchronous=True)
     for child in record.children:
         tags = {"mlflow.parentRunId": run_id}

@@ -12,6 +12,7 @@ from pathlib import Path
 from pyspark import SparkConf, SparkContext
 from pyspark.errors import PySparkRuntimeError
 from pyspark.java_gateway import launch_gateway
+from pyspark.logger import PySparkLogger
 from pyspark.sql import SparkSession
 
 from claimwatch.errors import ClaimwatchError
@@ -91,6 +92,9 @@ def _launch(settings: Mapping[str, str]) -> SparkSession:
     if "spark.driver.bindAddress" in settings:
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    # These print, as JSON with Java's stack, errors that are raised anyway.
+    for name in ("DataFrameQueryContextLogger", "SQLQueryContextLogger"):
+        PySparkLogger.getLogger(name).disabled = True
     conf = SparkConf().setAll(list(settings.items()))
     # Java and the Python workers write to this file for as long as they live.
     kept = os.environ.get("CLAIMWATCH_SPARK_LOG")

@@ -25,7 +25,7 @@ def generate_ledger(spark: SparkSession, scenario: Scenario) -> DataFrame:
 
     tasks = max(min(scenario.blocks, 4), scenario.blocks // _BLOCKS_PER_TASK)
     blocks = spark.range(0, scenario.blocks, numPartitions=tasks)
-    return blocks.mapInArrow(make_blocks, from_arrow_schema(SCHEMA))  # type: ignore[arg-type]
+    return blocks.mapInArrow(make_blocks, from_arrow_schema(SCHEMA))
 
 
 def true_outstanding(ledger: DataFrame, scenario: Scenario) -> dict[int, float]:
