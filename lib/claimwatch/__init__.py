@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from claimwatch.errors import ConfigError as ConfigError
     from claimwatch.errors import InputError as InputError
     from claimwatch.errors import OutputError as OutputError
+    from claimwatch.pipelines.backtest import backtest as backtest
     from claimwatch.pipelines.demo import demo as demo
     from claimwatch.pipelines.generate import generate as generate
     from claimwatch.pipelines.reserve import reserve as reserve
@@ -23,6 +24,7 @@ _HOMES = {
     "InputError": "errors",
     "OutputError": "errors",
     "Run": "publish.run",
+    "backtest": "pipelines.backtest",
     "demo": "pipelines.demo",
     "generate": "pipelines.generate",
     "open_run": "publish.run",

@@ -107,6 +107,18 @@ def reserve(
     show_run(run)
 
 
+@app.command()
+def backtest(
+    config: ConfigFile, out: Out = None, overwrite: Overwrite = False, overrides: Overrides = None
+) -> None:
+    """Reserve at earlier valuations, and score each method on what followed."""
+    from claimwatch.publish.backtest import show_backtest
+
+    run = claimwatch.backtest(config, out=out, overwrite=overwrite, overrides=overrides or ())
+    show_backtest(run)
+    show_run(run)
+
+
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit 0 is success, 2 is bad input or config, and 1 is anything else."""
     _show_progress_only()

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator
 
 from claimwatch.config.section import Section
@@ -57,12 +58,12 @@ def _pooled(book: Book, options: PooledOptions, request: Request) -> Forecast:
             project_pool,
             [book.segments[index].triangles for index in indexes],
             [outlook(book.segments[index].key, request) for index in indexes],
-            # A child stream, so that a pool does not repeat the numbers of a segment of its name.
-            outlook(key, request).random.spawn(1)[0],
+            # Every pool gets the same stream, since the systemic shock is the whole book's.
+            np.random.default_rng(request.seed),
             options.tail,
             options.paths,
         )
-        for key, indexes in members.items()
+        for indexes in members.values()
     ]
     done: dict[int, Projection] = {}
     for indexes, projections in zip(members.values(), run_tasks(request.spark, tasks), strict=True):

@@ -69,19 +69,20 @@ class Shocks:
     def draw(
         cls, errors: Errors, shared: Floats, shape: tuple[int, int], random: np.random.Generator
     ) -> "Shocks":
-        """`shared` has the pool's standard normal for each path; `shape` is views by origins."""
+        """`shared` has the book's standard normal for each path; `shape` is views by origins."""
         paths, (views, origins) = len(shared), shape
         turbulence = (DEGREES_OF_FREEDOM - 2) / random.chisquare(DEGREES_OF_FREEDOM, (paths, 1))
 
         def factors(normal: Floats, variance: float) -> Floats:
             return lognormal_factors(normal * np.sqrt(variance * turbulence), variance * turbulence)
 
+        systemic = errors.segment * errors.shared_part
         own = factors(random.standard_normal((paths, 1)), errors.segment * (1 - errors.shared_part))
         return cls(
             errors,
             random,
             turbulence,
-            factors(shared[:, None], errors.segment * errors.shared_part),
+            lognormal_factors(shared[:, None] * np.sqrt(systemic), systemic),
             own * factors(random.standard_normal((paths, origins)), errors.origin),
             random.standard_normal((paths, views)) * np.sqrt(errors.disagreement * turbulence),
         )

@@ -1,0 +1,109 @@
+"""What each claim did after a valuation. The rows stay in Spark."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from claimwatch.tables.book import Book
+from claimwatch.tables.history import total
+from claimwatch.tables.lags import payment_columns
+
+
+def claim_outcomes(book: Book, final: Book, keys: Sequence[tuple[str, ...]]) -> DataFrame:
+    """One row for each claim on accidents up to the valuation, reported by then or not.
+
+    A known claim keeps the segment and origin that it had then, since its forecast is there.
+
+    | Column | Holds |
+    |---|---|
+    | `segment`, `origin` | `segment` is an index into `keys` |
+    | `known`, `status`, `paid` | As at the valuation; `status` is open, closed or unknown |
+    | `next`, `all` | Paid in the next period, and in all, up to the segment's oldest lag |
+    | `whole` | Paid to the end of the input at any lag, plus the case reserve left then |
+    """
+    assert book.claims is not None and final.claims is not None
+    layout, spark = book.claims.layout, book.claims.history.sparkSession
+    paid = total(layout.paid_columns)
+    then = book.claims.history.where(F.col("until") == book.period).select(
+        "claim_id",
+        F.col("segment").alias("segment_then"),
+        F.col("origin").alias("origin_then"),
+        F.col("open").alias("open_then"),
+        paid.alias("paid_then"),
+    )
+    index = {key: position for position, key in enumerate(keys)}
+    renumbered = pd.DataFrame([(n, index[s.key]) for n, s in enumerate(final.segments)])
+    lags = [segment.triangles.paid.shape[1] - 1 for segment in book.segments]
+    oldest = pd.DataFrame(list(enumerate(lags + [max(lags)] * (len(keys) - len(lags)))))
+    later = (
+        final.claims.history.where(F.col("until") > book.period)
+        .join(
+            F.broadcast(spark.createDataFrame(renumbered, "segment int, own int")),
+            "segment",
+            "inner",
+        )
+        .join(then, "claim_id", "left")
+        .select(
+            "claim_id",
+            F.coalesce("segment_then", "own").alias("segment"),
+            F.coalesce("origin_then", "origin").alias("origin"),
+            F.col("origin_then").isNotNull().alias("known"),
+            _status(F.col("open_then")).alias("status"),
+            F.coalesce("paid_then", F.lit(0.0)).alias("paid"),
+            "period",
+            (paid - F.coalesce("paid_then", F.lit(0.0))).alias("paid_since"),
+            total(layout.case_columns).alias("case_reserve"),
+        )
+        .where(F.col("origin") <= book.period)
+        .join(
+            F.broadcast(spark.createDataFrame(oldest, "segment int, oldest_lag int")),
+            "segment",
+            "inner",
+        )
+    )
+    last = F.col("origin") + F.col("oldest_lag")
+    return later.groupBy("claim_id", "segment", "origin", "known", "status", "paid").agg(
+        _paid_by(F.least(last, F.lit(book.period + 1)), book).alias("next"),
+        _paid_by(last, book).alias("all"),
+        F.max_by(F.col("paid_since") + F.col("case_reserve"), "period").alias("whole"),
+    )
+
+
+def event_outcomes(watch: DataFrame, book: Book, final: Book) -> DataFrame:
+    """`watch` with `happened`: the state or payment in exactly the period `horizon` ahead.
+
+    Rows past the end of the input, and events that it does not record, are left out.
+    """
+    assert final.claims is not None
+    layout, at = final.claims.layout, F.col("horizon") + book.period
+    payments = {
+        name: (F.col("period") == at) & (F.col(column) != 0)
+        for name, column in zip(layout.payment_types, payment_columns(layout), strict=True)
+    }
+    events = {
+        "closed": ~F.col("open"),
+        "paid": F.exists(F.array(*payments.values()), lambda made: made),
+        **{name: made for name, made in payments.items() if name not in ("closed", "paid")},
+    }
+    for name, column in zip(layout.flags, layout.flag_columns, strict=True):
+        events.setdefault(name, F.col(column))
+    happened = F.coalesce(*(F.when(F.col("event") == name, it) for name, it in events.items()))
+    spells = final.claims.history.where(F.col("until") > book.period).drop("segment", "origin")
+    return (
+        watch.select("claim_id", "event", "horizon", "probability")
+        .join(spells, "claim_id", "inner")
+        .where(at.between(F.col("period"), F.col("until")))
+        .select("claim_id", "event", "horizon", "probability", happened.alias("happened"))
+        .where(F.col("happened").isNotNull())
+    )
+
+
+def _status(is_open: Column) -> Column:
+    return F.when(is_open, "open").when(~is_open, "closed").otherwise("unknown")
+
+
+def _paid_by(period: Column, book: Book) -> Column:
+    counted = (F.col("period") <= period) & (period > book.period)
+    return F.coalesce(F.max_by("paid_since", F.when(counted, F.col("period"))), F.lit(0.0))

@@ -1,0 +1,114 @@
+"""Forecasts of single claims against what followed. Only sums leave Spark."""
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from claimwatch.evaluate.outcomes import HORIZONS, Outcomes
+from claimwatch.evaluate.scores import KEYS
+from claimwatch.methods.forecast import ClaimForecast, Forecast
+from claimwatch.models.triangle.factors import ratio
+
+# Amounts are kept to six decimals, so a bound is met within that.
+_ROUNDING = 1e-6
+_SUMS = ["claims", "bounded", "covered", "width", *(f"squares_{name}" for name in HORIZONS)]
+
+
+def claim_predictions(forecast: Forecast, outcomes: Outcomes) -> DataFrame:
+    """Each known claim's outcomes, with `predicted_next`, `predicted_all`, `lower` and `upper`."""
+    assert outcomes.claims is not None
+    known = outcomes.claims.where("known")
+    if forecast.claims:
+        return _own_predictions(known, forecast.claims, outcomes.book.period + 1)
+    return _developed_paid(known, forecast, outcomes)
+
+
+def claim_errors(forecast: Forecast, outcomes: Outcomes) -> pd.DataFrame:
+    """Sums by `segment`, `origin` and `status`, from which the scores below are worked out."""
+    lower, upper, whole = F.col("lower"), F.col("upper"), F.col("whole")
+    sums = (
+        claim_predictions(forecast, outcomes)
+        .groupBy("segment", "origin", "status")
+        .agg(
+            F.count("*").alias("claims"),
+            F.count(upper - lower).alias("bounded"),
+            F.count_if(whole.between(lower - _ROUNDING, upper + _ROUNDING)).alias("covered"),
+            F.sum(upper - lower).alias("width"),
+            *(
+                F.sum((F.col(f"predicted_{name}") - F.col(name)) ** 2).alias(f"squares_{name}")
+                for name in HORIZONS
+            ),
+        )
+    )
+    return sums.toPandas().astype(dict.fromkeys(_SUMS, float))
+
+
+def claim_scores(errors: pd.DataFrame) -> pd.DataFrame:
+    """`claim_rmse` and `coverage`, keyed as `amount_scores` is."""
+    scopes = [
+        errors.assign(scope="origin"),
+        errors.assign(scope="segment", origin=-1),
+        errors.assign(scope="total", origin=-1, segment=-1),
+    ]
+    sums = pd.concat(scopes).groupby(KEYS[:-1])[_SUMS].sum()
+    return pd.concat(
+        pd.DataFrame(
+            {
+                "horizon": name,
+                "claim_rmse": np.sqrt(sums[f"squares_{name}"] / sums["claims"]),
+                # The bounds are on the whole reserve, so they say nothing of the next period.
+                "coverage": sums["covered"] / sums["bounded"] if name == "all" else np.nan,
+            }
+        ).reset_index()
+        for name in HORIZONS
+    )
+
+
+def coverage_by_status(errors: pd.DataFrame) -> pd.DataFrame:
+    """Closed claims are so easy that their coverage would hide a failure on the open ones."""
+    sums = errors[errors["bounded"] > 0].groupby("status")[_SUMS].sum()
+    scores = {
+        "claims": sums["bounded"].astype(int),
+        "coverage": sums["covered"] / sums["bounded"],
+        "mean_width": sums["width"] / sums["bounded"],
+    }
+    return pd.DataFrame(scores).reset_index()
+
+
+def _own_predictions(known: DataFrame, claims: ClaimForecast, next_period: int) -> DataFrame:
+    due = (
+        claims.payments.where(F.col("period") == next_period)
+        .groupBy("claim_id")
+        .agg(F.sum("amount").alias("predicted_next"))
+    )
+    reserves = claims.reserves.select(
+        "claim_id", F.col("scored").alias("predicted_all"), "lower", "upper"
+    )
+    return (
+        known.join(reserves, "claim_id", "left")
+        .join(due, "claim_id", "left")
+        .fillna(0.0, ["predicted_next", "predicted_all"])
+    )
+
+
+def _developed_paid(known: DataFrame, forecast: Forecast, outcomes: Outcomes) -> DataFrame:
+    """A triangle method says nothing of one claim, so each grows as its origin does."""
+    parts = []
+    for index, (segment, projection) in enumerate(
+        zip(outcomes.book.segments, forecast.projections, strict=True)
+    ):
+        growth = {
+            name: ratio(
+                (projection.payments * outcomes.by_horizon[name][index].cells).sum(axis=1),
+                segment.triangles.latest_paid,
+            )
+            for name in HORIZONS
+        }
+        parts.append(pd.DataFrame({"segment": index, "origin": segment.origins, **growth}))
+    schema = ", ".join(["segment int, origin int", *(f"growth_{name} double" for name in HORIZONS)])
+    by_origin = known.sparkSession.createDataFrame(pd.concat(parts, ignore_index=True), schema)
+    predicted = {f"predicted_{name}": F.col("paid") * F.col(f"growth_{name}") for name in HORIZONS}
+    no_bounds = dict.fromkeys(["lower", "upper"], F.lit(None).cast("double"))
+    joined = known.join(F.broadcast(by_origin), ["segment", "origin"], "inner")
+    return joined.withColumns(predicted | no_bounds)

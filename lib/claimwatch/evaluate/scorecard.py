@@ -1,0 +1,53 @@
+"""Every score of one forecast. It reads the forecast's type alone, so it suits any method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from claimwatch.evaluate.claim_scores import claim_errors, claim_scores, coverage_by_status
+from claimwatch.evaluate.events import calibration, confusion, event_counts
+from claimwatch.evaluate.outcomes import Outcomes
+from claimwatch.evaluate.scores import KEYS, amount_scores
+from claimwatch.evaluate.summary import across_segments
+from claimwatch.methods.forecast import Forecast
+
+
+@dataclass(frozen=True)
+class Scorecard:
+    valuation: date
+    method: str
+    # By name. In them, `key` holds a segment's key or its leading part, and `origin` a period.
+    tables: Mapping[str, pd.DataFrame]
+    warnings: tuple[str, ...]
+
+
+def score(label: str, forecast: Forecast, outcomes: Outcomes) -> Scorecard:
+    book = outcomes.book
+    scores = amount_scores(forecast, outcomes)
+    tables = {"backtest_summary": across_segments(scores, outcomes.keys)}
+    if outcomes.claims is None:
+        scores = scores.assign(claim_rmse=np.nan, coverage=np.nan)
+    else:
+        errors = claim_errors(forecast, outcomes)
+        scores = scores.merge(claim_scores(errors), on=KEYS, how="left")
+        tables["claim_coverage"] = coverage_by_status(errors)
+    if forecast.claims and forecast.claims.watch is not None:
+        counts = event_counts(forecast.claims.watch, outcomes)
+        tables |= {"confusion": confusion(counts), "calibration": calibration(counts)}
+    if not book.segment_names:
+        scores = scores[scores["scope"] != "segment"]
+    keys = [outcomes.keys[index] if index >= 0 else () for index in scores["segment"]]
+    scores = scores.assign(
+        segment=pd.Series(keys, scores.index, object),
+        origin=scores["origin"].where(scores["scope"] == "origin"),
+    )
+    warnings = [
+        book.about(segment, text)
+        for segment, projection in zip(book.segments, forecast.projections, strict=True)
+        for text in projection.warnings
+    ]
+    tables = {"backtest": scores.rename(columns={"segment": "key"}), **tables}
+    return Scorecard(book.valuation, label, tables, (*forecast.warnings, *warnings))

@@ -1,0 +1,49 @@
+"""Scores across segments: Kuo's (2019) MAPE and RMSPE, and Meyers' test of the percentiles."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.stats import kstest
+
+from claimwatch.evaluate.outcomes import Key
+
+MEASURES = ["mape", "rmspe", "mape_paid_later", "ks_distance", "ks_critical"]
+# Over the root of the number of outcomes, this is the distance that chance passes 5% of the time.
+_KS_AT_FIVE_PERCENT = 1.36
+
+
+def across_segments(scores: pd.DataFrame, keys: Sequence[Key]) -> pd.DataFrame:
+    """From `amount_scores`. `key` is the leading part of a segment's, or empty for all."""
+    segments = scores[scores["scope"] == "segment"]
+    rows = []
+    for depth in range(max(len(keys[0]), 1)):
+        groups = pd.Series([keys[i][:depth] for i in segments["segment"]], segments.index, object)
+        for (group, horizon), own in segments.groupby([groups, "horizon"], sort=False):
+            scope = "group" if depth else "total"
+            rows.append({"key": group, "scope": scope, "horizon": horizon, **measures(own)})
+    columns = ["key", "scope", "horizon", "segments", "left_out", "percentiles", *MEASURES]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def measures(scores: pd.DataFrame) -> dict[str, float]:
+    """Over rows with `paid`, `predicted`, `actual` and `percentile`.
+
+    MAPE and RMSPE are of the cumulative amount: paid to date plus what was paid later. A row where
+    that is zero has no percentage error, and is counted in `left_out`.
+    """
+    error = (scores["predicted"] - scores["actual"]).abs()
+    cumulative, later = (scores["paid"] + scores["actual"]).abs(), scores["actual"].abs()
+    shares = (error / cumulative)[cumulative > 0]
+    percentiles = scores["percentile"].dropna()
+    count = len(percentiles)
+    return {
+        "segments": len(scores),
+        "left_out": len(scores) - len(shares),
+        "percentiles": count,
+        "mape": shares.mean(),
+        "rmspe": np.sqrt((shares**2).mean()),
+        "mape_paid_later": (error / later)[later > 0].mean(),
+        "ks_distance": kstest(percentiles, "uniform").statistic if count > 1 else np.nan,
+        "ks_critical": _KS_AT_FIVE_PERCENT / np.sqrt(count) if count > 1 else np.nan,
+    }

@@ -1,0 +1,79 @@
+"""`backtest`: reserve at earlier valuations, and score each method on what followed."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from datetime import date
+
+from pyspark.sql import SparkSession
+
+from claimwatch.config.load import ConfigLike, load_config
+from claimwatch.config.run import Config
+from claimwatch.evaluate.outcomes import outcomes_after
+from claimwatch.evaluate.scorecard import Scorecard, score
+from claimwatch.evaluate.valuations import chosen_valuations, given_valuations, observed_span
+from claimwatch.ingest.rows import Rows
+from claimwatch.methods.forecast import Request
+from claimwatch.methods.registry import Choice, chosen_methods
+from claimwatch.pipelines.steps import Data, input_rows, require_input, session_for
+from claimwatch.publish.backtest import publish_backtest
+from claimwatch.publish.destination import choose_destination
+from claimwatch.publish.run import PathLike, Run
+from claimwatch.runtime.progress import stage
+from claimwatch.tables.book import Book
+from claimwatch.tables.cut import book_at
+
+
+def backtest(
+    config: ConfigLike,
+    data: Data | None = None,
+    *,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    overrides: Iterable[str] = (),
+    spark: SparkSession | None = None,
+) -> Run:
+    """Score each of the config's methods at each of `backtest.valuations`, and write the run.
+
+    The arguments are those of `reserve`. Rows after a valuation are used only to score it.
+    """
+    config = load_config(config, overrides)
+    require_input(config, data)
+    methods = chosen_methods(config)
+    given_valuations(config)
+    destination = choose_destination(config, "backtest", out, overwrite)
+    spark = session_for(data, spark)
+    with input_rows(spark, config, data) as rows, ExitStack() as held:
+        with stage("Finding what was paid later"):
+            first_row, end, warnings = observed_span(rows, config)
+            final = book_at(rows, config, end)
+        held.callback(final.release)
+        cards: list[Scorecard] = []
+        for valuation in chosen_valuations(config, first_row, final):
+            scored, found = _score_valuation(spark, config, rows, methods, valuation, final)
+            cards += scored
+            warnings += [f"{valuation}: {warning}" for warning in found]
+        return publish_backtest(destination, config, rows, final, methods, cards, warnings)
+
+
+def _score_valuation(
+    spark: SparkSession,
+    config: Config,
+    rows: Rows,
+    methods: Sequence[Choice],
+    valuation: date,
+    final: Book,
+) -> tuple[list[Scorecard], list[str]]:
+    with ExitStack() as held:
+        with stage(f"Cutting the book at {valuation}"):
+            book = book_at(rows, config, valuation)
+            held.callback(book.release)
+            outcomes = outcomes_after(book, final)
+            held.callback(outcomes.release)
+        request = Request(spark, config.seed, config.level, outcomes.periods)
+        cards = []
+        for method in methods:
+            with stage(f"Scoring {method.label} at {valuation}"), ExitStack() as cached:
+                forecast = method.forecast(book, request)
+                cached.callback(forecast.release)
+                cards.append(score(method.label, forecast, outcomes))
+        return cards, [*book.warnings, *outcomes.warnings]
