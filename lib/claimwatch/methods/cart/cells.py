@@ -1,0 +1,111 @@
+"""The lag table as weighted cells, each marked with the model that it is for."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from claimwatch.ingest.rows import Layout, numbered
+from claimwatch.methods.cart.options import CartOptions
+from claimwatch.methods.claim.vectors import Vectors, amount_bin, is_live
+from claimwatch.models.claim.pooling import pool_lags
+from claimwatch.tables.history import total
+from claimwatch.tables.lags import payment_columns
+
+_STRATUM = ["segment", "live", "lag", "moved"]
+_PLAN = (
+    "segment int, live boolean, lag int, moved boolean, model int, rate double, mean_size double"
+)
+_HASH_RANGE = 2**30
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The rows that one model is fitted to."""
+
+    segment: int
+    live: bool
+    lags: list[int]
+    # Those of live claims, or on which a dormant claim moved.
+    telling_rows: int
+
+
+def plan_pools(
+    rows: DataFrame, layout: Layout, options: CartOptions
+) -> tuple[list[Pool], pd.DataFrame]:
+    """The pools, and for each stratum its model and how hard to thin it."""
+    strata = (
+        _with_strata(rows, layout)
+        .groupBy(*_STRATUM)
+        .agg(F.count("*").alias("rows"), F.sum(F.ceil("size")).alias("total_size"))
+        .toPandas()
+        .assign(model=0, telling=lambda found: found["rows"] * found["moved"])
+    )
+    pools: list[Pool] = []
+    for (segment, live), own in strata.groupby(["segment", "live"]):
+        telling = own.groupby("lag")["telling"].sum()
+        for lags in pool_lags(dict(telling.items()), options.pool_below):  # type: ignore[arg-type]
+            strata.loc[own.index[own["lag"].isin(lags)], "model"] = len(pools)
+            pools.append(Pool(int(str(segment)), bool(live), lags, int(telling[lags].sum())))
+    together = strata.groupby(["model", "moved"])[["rows", "total_size"]].transform("sum")
+    # A dormant pool shares its cap between the claims that moved and those that did not.
+    cap = options.max_rows / (2 - strata["live"].astype(int))
+    strata["rate"] = cap / together["rows"]
+    strata["mean_size"] = (together["total_size"] / together["rows"]).clip(lower=1)
+    return pools, strata[[*_STRATUM, "model", "rate", "mean_size"]]
+
+
+def weighted_cells(
+    rows: DataFrame,
+    strata: pd.DataFrame,
+    layout: Layout,
+    vectors: Vectors,
+    options: CartOptions,
+    seed: int,
+) -> DataFrame:
+    """`model`, `fold`, `weight`, and the mean of each feature `x_N` and next amount `y_N`."""
+    plan = F.broadcast(rows.sparkSession.createDataFrame(strata, _PLAN))
+    # A claim's chance of being kept grows with its size, so every large one is kept.
+    importance = (1 + F.col("size") / F.col("mean_size")) / 2
+    chance = F.when(F.col("rate") >= 1, 1.0).otherwise(
+        F.least(F.lit(1.0), F.col("rate") * importance)
+    )
+    lot = F.pmod(F.xxhash64("claim_id", "lag", F.lit(seed)), F.lit(_HASH_RANGE)) / _HASH_RANGE
+    responses = dict(zip(numbered("y", vectors.shape.amounts), _next_amounts(layout), strict=True))
+    kept = (
+        _with_strata(rows, layout)
+        .join(plan, _STRATUM, "inner")
+        .where(lot < chance)
+        .select(
+            "model",
+            F.pmod(F.xxhash64(F.lit(seed), "claim_id"), F.lit(options.folds)).alias("fold"),
+            (1 / chance).alias("weight"),
+            *vectors.columns,
+            *(amount.alias(name) for name, amount in responses.items()),
+        )
+    )
+    kinds = dict(zip(vectors.names, vectors.features, strict=True))
+    amounts = [*(name for name in kinds if kinds[name].kind == "amount"), *responses]
+    exact = ["model", "fold", *(name for name in kinds if name not in amounts)]
+    weight = F.sum("weight")
+    means = [(F.sum(F.col("weight") * F.col(name)) / weight).alias(name) for name in amounts]
+    return (
+        kept.groupBy(*exact, *(amount_bin(F.col(name)).alias(f"bin_{name}") for name in amounts))
+        .agg(weight.alias("weight"), *means)
+        .select(*exact, "weight", *amounts)
+    )
+
+
+def _next_amounts(layout: Layout) -> list[Column]:
+    return [F.col(f"next_{name}") for name in (*payment_columns(layout), *layout.case_columns)]
+
+
+def _with_strata(rows: DataFrame, layout: Layout) -> DataFrame:
+    live, coming = is_live(layout), total([F.abs(amount) for amount in _next_amounts(layout)])
+    moved = live | (coming > 0) | F.coalesce("next_open", F.lit(False))
+    for name in layout.flag_columns:
+        moved |= F.col(name) != F.col(f"next_{name}")
+    held = [F.abs(F.coalesce(name, F.lit(0.0))) for name in ("paid", *layout.case_columns)]
+    added = {"live": live, "moved": moved, "size": total(held) + coming}
+    return rows.where("has_response").withColumns(added)

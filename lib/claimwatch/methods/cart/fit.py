@@ -1,0 +1,112 @@
+"""Fit each pool's trees in a pandas UDF, and gather them into one forest."""
+
+import pickle
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import DataFrame
+
+from claimwatch.config import limits
+from claimwatch.errors import InputError
+from claimwatch.ingest.rows import numbered
+from claimwatch.methods.cart.cells import Pool, plan_pools, weighted_cells
+from claimwatch.methods.cart.options import CartOptions
+from claimwatch.methods.claim.vectors import Vectors
+from claimwatch.models.arrays import Floats, Ints
+from claimwatch.models.claim.balance import Balance, balance_lags
+from claimwatch.models.claim.features import Cells, Feature, Shape
+from claimwatch.models.claim.forest import NO_MODEL, Forest, flatten
+from claimwatch.models.claim.transition import SIGNS, Fitting, Transition, fit_transition
+from claimwatch.tables.book import Book
+from claimwatch.tables.lags import lag_table
+
+_MOST_TASKS = 256
+_KEPT_BITS = 24
+
+
+@dataclass(frozen=True)
+class Model:
+    pool: Pool
+    transition: Transition
+    balance: Balance
+
+
+@dataclass(frozen=True)
+class Fitted:
+    models: list[Model]
+    forest: Forest
+    # By segment.
+    first_slot: Ints
+    last_lag: Ints
+
+
+def fit_cart(book: Book, vectors: Vectors, options: CartOptions, seed: int) -> Fitted:
+    assert book.claims is not None
+    layout, rows = book.claims.layout, lag_table(book, options.depth)
+    pools, strata = plan_pools(rows, layout, options)
+    models = []
+    if pools:
+        cells = weighted_cells(rows, strata, layout, vectors, options, seed)
+        fits = _fit_pools(cells, len(pools), vectors.shape, vectors.features, options.fitting)
+        models = [Model(pool, *fit) for pool, fit in zip(pools, fits, strict=True)]
+    return _gathered(models, book, vectors.shape, options.balance)
+
+
+def _fit_pools(
+    cells: DataFrame, count: int, shape: Shape, features: Sequence[Feature], fitting: Fitting
+) -> list[tuple[Transition, Balance]]:
+    def fit_pool(group: pd.DataFrame) -> pd.DataFrame:
+        own = _as_cells(group, shape, len(features))
+        states = len(np.unique(own.features[:, shape.outcome_columns], axis=0))
+        fit = None
+        if states <= limits.JOINT_STATES:
+            transition = fit_transition(own, shape, features, fitting)
+            # The pickle only travels between this run's own processes.
+            fit = pickle.dumps((transition, balance_lags(transition, own, shape)))
+        return pd.DataFrame({"model": group["model"][:1], "states": states, "fit": [fit]})
+
+    done = (
+        cells.repartitionById(min(count, _MOST_TASKS), "model")
+        .groupBy("model")
+        .applyInPandas(fit_pool, "model int, states int, fit binary")
+        .collect()
+    )
+    if (states := max(row.states for row in done)) > limits.JOINT_STATES:
+        raise InputError(
+            f"The status, flags, payment types and case reserves take {states:,} joint states at "
+            f"one lag; the limit is {limits.JOINT_STATES:,}. Merge some payment types, or move "
+            "flags that need no forecast to claims.covariates."
+        )
+    return [pickle.loads(row.fit) for row in sorted(done, key=lambda row: row.model)]
+
+
+def _as_cells(group: pd.DataFrame, shape: Shape, width: int) -> Cells:
+    """In one order and without the last bits, both of which depend on how Spark added them up."""
+    names = [*numbered("x", width), *numbered("y", shape.amounts), "weight", "fold"]
+    fraction, exponent = np.frexp(group[names].to_numpy(np.float64))
+    values: Floats = np.ldexp(np.round(fraction * 2**_KEPT_BITS), exponent - _KEPT_BITS)
+    values = values[np.lexsort(values.T)]
+    features, amounts = np.ascontiguousarray(values[:, :width]), values[:, width:-2]
+    return Cells(features, amounts, values[:, -2].copy(), values[:, -1].astype(np.int64))
+
+
+def _gathered(models: list[Model], book: Book, shape: Shape, balanced: bool) -> Fitted:
+    last_lag = np.array([segment.triangles.oldest_age for segment in book.segments])
+    ends = np.cumsum(2 * (last_lag + 1))
+    first_slot = ends - 2 * (last_lag + 1)
+    model_of_slot = np.full(ends[-1], NO_MODEL)
+    balance = np.ones((ends[-1], shape.amounts, len(SIGNS)))
+    distance = np.full(ends[-1], np.inf)
+    # A lag with no rows of its own, such as the last, takes the nearest lag's model.
+    for index, model in enumerate(models):
+        lags = np.arange(last_lag[model.pool.segment] + 1)
+        slots = first_slot[model.pool.segment] + 2 * lags + model.pool.live
+        gaps = np.abs(lags[:, None] - model.balance.lags)
+        nearer = gaps.min(axis=1) < distance[slots]
+        distance[slots[nearer]], model_of_slot[slots[nearer]] = gaps.min(axis=1)[nearer], index
+        if balanced:
+            balance[slots[nearer]] = model.balance.factor[gaps.argmin(axis=1)[nearer]]
+    forest = flatten([model.transition for model in models], model_of_slot, balance, shape)
+    return Fitted(models, forest, first_slot, last_lag)

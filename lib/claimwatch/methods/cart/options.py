@@ -1,0 +1,33 @@
+"""The options of `cart`."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from claimwatch.config.section import Section
+from claimwatch.models.claim.pruning import Growth, Rule
+from claimwatch.models.claim.transition import Fitting
+
+
+class CartOptions(Section):
+    paths: int = Field(500, ge=2, le=100_000)
+    depth: int = Field(1, ge=1, le=24)
+    folds: int = Field(10, ge=2, le=50)
+    min_leaf: int = Field(30, ge=1)
+    max_leaves: int = Field(64, ge=2, le=1_024)
+    max_rows: int = Field(60_000, ge=100)
+    watch: bool = True
+    # The paper's own choice is the last value of each of these, or false, or 0.
+    rule: Rule = "paired"
+    prune_on: Literal["log_loss", "misclassification"] = "log_loss"
+    unreported_cost: Literal["pooled", "by_origin"] = "pooled"
+    pool_below: int = Field(100, ge=0)
+    scale_by_size: bool = True
+    residuals: bool = True
+    balance: bool = True
+    origin_as_feature: bool = False
+
+    @property
+    def fitting(self) -> Fitting:
+        growth = Growth(self.min_leaf, self.max_leaves, self.rule)
+        return Fitting(growth, self.prune_on != "log_loss", self.scale_by_size, self.residuals)

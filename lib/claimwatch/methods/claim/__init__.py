@@ -1,0 +1,1 @@
+"""What all claim-level methods share: their features, and how claims add up to a forecast."""

@@ -1,0 +1,68 @@
+"""Covariates as small whole numbers: a category's commonest levels, and a number's bands."""
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from claimwatch.ingest.rows import Covariate
+from claimwatch.models.claim.features import MOST_LEVELS, Feature
+from claimwatch.tables.book import Claims
+
+_BANDS = 16
+_SIGNIFICANT_DIGITS = 4
+# A level on fewer history rows than this is pooled with those never seen.
+_RARE = 5
+_BLANK, _OTHER = "(blank)", "(any other)"
+
+
+def coded_covariates(claims: Claims) -> list[tuple[Feature, Column]]:
+    """Each covariate but free text, and its code from a lag table's row."""
+    pairs = zip(claims.layout.covariates, claims.layout.covariate_columns, strict=True)
+    used = [(covariate, F.col(name)) for covariate, name in pairs if covariate.kind != "text"]
+    if not used:
+        return []
+    values = [_value(index, *pair) for index, pair in enumerate(used)]
+    counts = (
+        claims.history.select(F.inline(F.array(*values)))
+        .groupBy("covariate", "level", "number")
+        .count()
+        .where(F.col("number").isNotNull() | (F.col("count") >= _RARE))
+        .toPandas()
+    )
+    return [
+        (_bands if covariate.kind == "number" else _levels)(
+            covariate.name, column, counts[counts["covariate"] == index]
+        )
+        for index, (covariate, column) in enumerate(used)
+    ]
+
+
+def _value(index: int, covariate: Covariate, column: Column) -> Column:
+    level, number = column, F.lit(None).cast("double")
+    if covariate.kind == "number":
+        digits = _SIGNIFICANT_DIGITS - 1 - F.floor(F.log10(F.abs(column)))
+        scale = F.pow(10.0, F.coalesce(digits, F.lit(0)))
+        level, number = F.lit(None).cast("string"), F.try_divide(F.ceil(column * scale), scale)
+    return F.struct(F.lit(index).alias("covariate"), level.alias("level"), number.alias("number"))
+
+
+def _levels(name: str, column: Column, counts: pd.DataFrame) -> tuple[Feature, Column]:
+    ranked = counts.dropna(subset="level").sort_values(["count", "level"], ascending=[False, True])
+    levels = sorted(ranked["level"][: MOST_LEVELS - 2])
+    known = F.lit(levels).cast("array<string>")
+    code = F.coalesce(F.array_position(known, column) + 1, F.lit(0))
+    return Feature(name, "category", levels=(_BLANK, _OTHER, *levels)), code
+
+
+def _bands(name: str, column: Column, counts: pd.DataFrame) -> tuple[Feature, Column]:
+    seen = counts.dropna(subset="number").sort_values("number")
+    values = seen["number"].to_numpy()
+    if len(values) > _BANDS:
+        shares = np.cumsum(seen["count"].to_numpy()) / seen["count"].sum()
+        values = np.unique(
+            [*values[np.searchsorted(shares, np.arange(1, _BANDS) / _BANDS)], np.inf]
+        )
+    edges = tuple(values[:-1].tolist())
+    band = sum(((column > edge).cast("int") for edge in edges), F.lit(0))
+    return Feature(name, "band", edges=edges), F.when(column.isNull(), -1).otherwise(band)

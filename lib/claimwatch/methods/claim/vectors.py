@@ -1,0 +1,95 @@
+"""From a lag table's columns to the feature vectors of `models.claim.features`."""
+
+from dataclasses import dataclass
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from claimwatch.ingest.rows import Layout, numbered
+from claimwatch.methods.claim.covariates import coded_covariates
+from claimwatch.models.claim.features import BIN_NUDGE, BINS_PER_DECADE, Feature, Shape
+from claimwatch.tables.book import Book
+from claimwatch.tables.history import total
+from claimwatch.tables.lags import state_columns
+
+
+@dataclass(frozen=True)
+class Vectors:
+    shape: Shape
+    features: list[Feature]
+    # One for each feature. An unknown amount is null.
+    values: list[Column]
+
+    @property
+    def names(self) -> list[str]:
+        return numbered("x", len(self.features))
+
+    @property
+    def columns(self) -> list[Column]:
+        pairs = zip(self.values, self.names, strict=True)
+        return [value.cast("double").alias(name) for value, name in pairs]
+
+
+def feature_vectors(book: Book, depth: int = 1, with_origin: bool = False) -> Vectors:
+    claims = book.claims
+    assert claims is not None
+    layout, states = claims.layout, state_columns(claims.layout)
+    described = list(zip(_state_features(layout), states, strict=True))
+    pairs = [
+        (Feature("lag", "count"), F.col("lag")),
+        (Feature("paid to date", "amount"), F.col("paid")),
+        (Feature("periods since open or paid", "count"), F.col("quiet")),
+        (Feature("case reserve", "amount"), total(layout.case_columns)),
+    ]
+    for back in range(depth):
+        earlier = f" {back} period{'s' * (back > 1)} earlier" if back else ""
+        for feature, name in described:
+            value = F.col(f"back{back}_{name}" if back else name)
+            if name == "open" and not layout.models_status:
+                value = F.lit(0)
+            known = value if feature.kind == "amount" else _or_unknown(value)
+            pairs.append((Feature(feature.name + earlier, feature.kind), known))
+    for feature, name in described:
+        is_amount, value = feature.kind == "amount", F.col(f"next_{name}")
+        outcome = F.coalesce(F.signum(value) if is_amount else value.cast("double"), F.lit(0.0))
+        pairs.append((Feature(f"next {feature.name}", "sign" if is_amount else "flag"), outcome))
+    pairs += [
+        (Feature("reporting lag", "count"), _or_unknown(F.col("entry_lag"))),
+        (Feature("days to report", "amount"), F.col("reporting_delay")),
+        (Feature("accident month in its period", "count"), F.col("accident_month")),
+        *([(Feature("origin number", "count"), F.col("origin"))] if with_origin else []),
+        *coded_covariates(claims),
+    ]
+    counts = map(len, (layout.flags, layout.payment_types, layout.reserve_types))
+    flags, payments, cases = counts
+    shape = Shape(flags, payments, cases, depth, layout.models_status)
+    return Vectors(shape, [feature for feature, _ in pairs], [value for _, value in pairs])
+
+
+def amount_bin(amount: Column) -> Column:
+    """Amounts that share a value here share a bin of `Feature.bins`."""
+    step = F.floor(BINS_PER_DECADE * F.log10(F.abs(amount)) + BIN_NUDGE)
+    return F.when(amount == 0, 0).otherwise(F.signum(amount) * (step + 1000)).cast("short")
+
+
+def is_live(layout: Layout) -> Column:
+    """As `step.is_live`."""
+    if not layout.models_status:
+        return F.col("quiet") == 0
+    return F.col("open") | (total([F.abs(name) for name in layout.case_columns]) > 0)
+
+
+def _or_unknown(value: Column) -> Column:
+    return F.coalesce(value.cast("int"), F.lit(-1))
+
+
+def _state_features(layout: Layout) -> list[Feature]:
+    def amounts(what: str, types: tuple[str, ...]) -> list[Feature]:
+        return [Feature(what if len(types) == 1 else f"{kind} {what}", "amount") for kind in types]
+
+    return [
+        Feature("open", "flag"),
+        *(Feature(name, "flag") for name in layout.flags),
+        *amounts("payment", layout.payment_types),
+        *amounts("case reserve", layout.reserve_types),
+    ]

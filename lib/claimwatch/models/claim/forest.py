@@ -1,0 +1,116 @@
+"""Every fitted tree in flat arrays: what the compiled kernels walk, and what a run stores."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from claimwatch.models.arrays import Floats, Ints
+from claimwatch.models.claim.features import Shape
+from claimwatch.models.claim.pruning import Node, Split
+from claimwatch.models.claim.residuals import BANDS, SLICE_ENDS
+from claimwatch.models.claim.transition import SIGNS, Severity, StateLeaf, Transition
+
+NO_MODEL = -1
+
+
+class Forest(NamedTuple):
+    # By slot. A segment has two for each lag: one for dormant claims, then one for live ones.
+    root: Ints
+    balance: Floats
+    # By node. At a leaf, `feature` is -1 and `left` is the state leaf or the severity leaf.
+    feature: Ints
+    threshold: Floats
+    levels: Ints
+    left: Ints
+    right: Ints
+    # By state leaf.
+    first_outcome: Ints
+    end_outcome: Ints
+    severity_root: Ints
+    size_model: Ints
+    # By joint state within a state leaf.
+    outcome: Floats
+    probability: Floats
+    # By transition.
+    sizes: Floats
+    # By severity leaf.
+    ratio: Floats
+    residuals: Ints
+    # By set of residuals.
+    band_edges: Floats
+    slices: Floats
+
+
+def flatten(
+    transitions: Sequence[Transition], model_of_slot: Ints, balance: Floats, shape: Shape
+) -> Forest:
+    """`balance` is slots by amounts by signs."""
+    builder = _Builder(shape)
+    roots = np.array([*map(builder.add_transition, transitions), NO_MODEL], dtype=np.int64)
+    tails = {
+        "severity_root": (shape.amounts, len(SIGNS)),
+        "outcome": (shape.state_width,),
+        "sizes": (shape.amounts, len(SIGNS), 2, 3 + 2 * shape.amounts),
+        "band_edges": (BANDS - 1,),
+        "slices": (BANDS, len(SLICE_ENDS)),
+    }
+    arrays = {
+        name: np.array(builder.columns[name], dtype=np.int64 if kind is Ints else np.float64)
+        for name, kind in Forest.__annotations__.items()
+    }
+    arrays |= {name: arrays[name].reshape(-1, *tail) for name, tail in tails.items()}
+    arrays |= {"root": roots[model_of_slot], "balance": np.ascontiguousarray(balance)}
+    return Forest(**arrays)
+
+
+class _Builder:
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        self.columns: dict[str, list[Any]] = defaultdict(list)
+        self.residuals: dict[int, int] = {}
+
+    def add_transition(self, transition: Transition) -> int:
+        size_model = self._append(sizes=transition.sizes)
+        leaves = [self._add_state_leaf(leaf, size_model) for leaf in transition.leaves]
+        return self._add_node(transition.tree, leaves)
+
+    def _add_state_leaf(self, leaf: StateLeaf, size_model: int) -> int:
+        roots = np.full((self.shape.amounts, len(SIGNS)), NO_MODEL)
+        for position, severity in leaf.severities.items():
+            roots[position] = self._add_severity(severity)
+        pairs = zip(leaf.outcomes, leaf.probabilities, strict=True)
+        added = [self._append(outcome=outcome, probability=share) for outcome, share in pairs]
+        return self._append(
+            first_outcome=added[0],
+            end_outcome=added[-1] + 1,
+            severity_root=roots,
+            size_model=size_model,
+        )
+
+    def _add_severity(self, severity: Severity) -> int:
+        leaves = []
+        for leaf in severity.leaves:
+            scatter = leaf.residuals
+            if id(scatter) not in self.residuals:
+                added = self._append(band_edges=scatter.band_edges, slices=scatter.slices)
+                self.residuals[id(scatter)] = added
+            leaves.append(self._append(ratio=leaf.ratio, residuals=self.residuals[id(scatter)]))
+        return self._add_node(severity.tree, leaves)
+
+    def _add_node(self, node: Node, leaves: list[int]) -> int:
+        if not isinstance(node, Split):
+            return self._append(feature=-1, threshold=0.0, levels=0, left=leaves[node], right=-1)
+        return self._append(
+            left=self._add_node(node.left, leaves),
+            right=self._add_node(node.right, leaves),
+            feature=node.feature,
+            threshold=node.threshold,
+            levels=node.levels,
+        )
+
+    def _append(self, **row: Any) -> int:
+        for name, value in row.items():
+            self.columns[name].append(value)
+        return len(self.columns[name]) - 1

@@ -1,0 +1,54 @@
+"""A claim's size: what an amount scales with, so that leaf means do not flatten large claims.
+
+It is a sum, with no negative coefficient, of a constant and of paid to date, the last payments
+and the case reserves, each as it is and under a square root.
+"""
+
+import numpy as np
+
+from claimwatch.models.arrays import Bools, Floats
+from claimwatch.models.claim.features import PAID, Shape
+
+_ROUNDS = 80
+# A term needs this many rows on which it is not zero.
+_FEWEST_ROWS = 10
+# Rows at which closing claims, or those that stay open, are half trusted with their own
+# coefficients, and with their own scale.
+_OWN_SHAPE_ROWS = 60.0
+_OWN_SCALE_ROWS = 5.0
+
+
+def size_terms(features: Floats, shape: Shape) -> Floats:
+    """In the same order as `step.set_size_terms`."""
+    amounts = np.column_stack([features[:, PAID], features[:, shape.amount_columns]])
+    amounts = np.abs(np.nan_to_num(amounts))
+    return np.column_stack([np.ones(len(features)), amounts, np.sqrt(amounts)])
+
+
+def fit_sizes(terms: Floats, amount: Floats, count: Floats, stays_open: Bools) -> Floats:
+    """Coefficients for claims that close, and for claims that stay open. Amounts are positive."""
+    shared = fit_additive(terms, amount, count)
+    fitted = np.array([shared, shared])
+    for index, rows in enumerate([~stays_open, stays_open]):
+        if rows.any() and not rows.all():
+            seen, size = count[rows].sum(), terms[rows] @ shared
+            scale = np.average(amount[rows] / size, weights=count[rows] * np.sqrt(size))
+            scaled = shared * (1 + (scale - 1) * seen / (seen + _OWN_SCALE_ROWS))
+            own = fit_additive(terms[rows], amount[rows], count[rows])
+            fitted[index] = scaled + (own - scaled) * seen / (seen + _OWN_SHAPE_ROWS)
+    return fitted
+
+
+def fit_additive(terms: Floats, amount: Floats, count: Floats) -> Floats:
+    """Tweedie quasi-likelihood with power 1.5, by multiplicative updates. Term 0 is a constant."""
+    present = count @ (terms > 0)
+    used = (present >= _FEWEST_ROWS) | (np.arange(terms.shape[1]) == 0)
+    columns = np.ascontiguousarray(terms[:, used])
+    beta = np.average(amount, weights=count) * present[used] / (count @ columns) / used.sum()
+    for _ in range(_ROUNDS):
+        size = columns @ beta
+        weight = count / np.sqrt(size)
+        beta *= ((weight * amount / size) @ columns) / (weight @ columns)
+    coefficients = np.zeros(terms.shape[1])
+    coefficients[used] = beta
+    return coefficients
