@@ -5,9 +5,10 @@ PYTHON ?= $(shell for python in python3.11 python3 python3.12 python3.13; do \
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
 	&& echo $$python && break; done)
 BIN := $(VENV)/bin
-# Most of an install's time would go on compiling modules that are never imported.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile \
 	--constraint constraints.txt --editable
+# pip would compile on one core, and the libraries' own tests too. Some ship files that cannot compile.
+COMPILE := $(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' $(VENV)/lib || true
 
 .PHONY: demo test lint check-install java clean
 
@@ -38,8 +39,10 @@ $(VENV)/base.installed: pyproject.toml constraints.txt
 	@echo "Installing into $(VENV). The first time takes a few minutes."
 	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(INSTALL) .
+	@$(COMPILE)
 	@touch $@
 
 $(VENV)/dev.installed $(VENV)/java.installed: $(VENV)/%.installed: $(VENV)/base.installed
 	$(INSTALL) '.[$*]'
+	@$(COMPILE)
 	@touch $@

@@ -11,6 +11,16 @@ def spark():
     return spark_session(small=True)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def mlflow_store(tmp_path_factory):
+    """Keeps tests out of the developer's own MLflow store."""
+    uri = f"sqlite:///{tmp_path_factory.mktemp('mlflow')}/mlflow.db"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MLFLOW_TRACKING_URI", uri)
+        patch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+        yield uri
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of public data and example configs, which is kept outside the repository."""

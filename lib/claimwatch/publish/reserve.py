@@ -5,11 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from claimwatch.config.run import Config
+from claimwatch.errors import ClaimwatchError
 from claimwatch.ingest.rows import Rows
 from claimwatch.methods.forecast import ClaimForecast, Forecast
 from claimwatch.methods.registry import Choice
@@ -74,6 +76,7 @@ def _small_tables(
 ) -> dict[str, pd.DataFrame]:
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for label, forecast in forecasts.items():
+        _require_sound(book, label, forecast)
         standard = {
             "reserves": reserves_table(book, forecast),
             "cash_flows": cash_flows_table(book, forecast),
@@ -86,6 +89,18 @@ def _small_tables(
         name: pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
         for name, tables in parts.items()
     }
+
+
+def _require_sound(book: Book, label: str, forecast: Forecast) -> None:
+    """Either fault would vanish in a sum, and leave tables that look right and are not."""
+    for segment, projection in zip(book.segments, forecast.projections, strict=True):
+        if not np.isfinite(projection.reserve).all():
+            fault = "a reserve that is not a finite number"
+        elif not np.allclose(projection.payments[~segment.triangles.future], 0, atol=1e-4):
+            fault = "payments in periods that have passed"
+        else:
+            continue
+        raise ClaimwatchError(book.about(segment, f"{label} gave {fault}, so nothing is written."))
 
 
 def _add_claim_tables(writer: RunWriter, book: Book, forecasts: Mapping[str, Forecast]) -> None:
