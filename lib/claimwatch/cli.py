@@ -15,6 +15,7 @@ import typer
 import claimwatch
 from claimwatch.errors import ClaimwatchError
 from claimwatch.publish.terminal import amount, say, show_reserves, show_run
+from claimwatch.runtime.process import one_command
 
 app = typer.Typer(
     help="Claim-level loss reserving for non-life insurers, on Spark.",
@@ -98,6 +99,16 @@ def generate(
 
 
 @app.command()
+def prepare(
+    config: ConfigFile, out: Out = None, overwrite: Overwrite = False, overrides: Overrides = None
+) -> None:
+    """Write the claim histories, lag tables and triangles, for later commands to start from."""
+    run = claimwatch.prepare(config, out=out, overwrite=overwrite, overrides=overrides or ())
+    show_run(run)
+    say(f"Next: claimwatch reserve {shlex.quote(str(run.path / 'config.yaml'))}")
+
+
+@app.command()
 def reserve(
     config: ConfigFile, out: Out = None, overwrite: Overwrite = False, overrides: Overrides = None
 ) -> None:
@@ -122,6 +133,7 @@ def backtest(
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit 0 is success, 2 is bad input or config, and 1 is anything else."""
     _show_progress_only()
+    one_command.set(True)
     # A scheduler's stop then clears the half-written folder, as Ctrl-C does.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     sys.exit(exit_code(arguments))

@@ -103,6 +103,13 @@ def test_segments_are_reported_apart_and_together():
     assert total[["mean", "std_error"]].to_numpy()[0] == pytest.approx([114, 18**0.5])
 
 
+def test_systemic_errors_add_up_across_segments():
+    book = book_of(keys=[("a",), ("b",)], names=("region",))
+    shocked = replace(PROJECTION, risk={"systemic": Risk(np.ones(2), 2.0)})
+    risk = risk_table(book, Forecast((shocked, shocked)))
+    assert risk.query("scope == 'total'")["std_error"].tolist() == [4]
+
+
 def test_there_is_no_total_range_where_a_segment_has_none():
     book = book_of(keys=[("a",), ("b",)], names=("region",))
     forecast = Forecast((PROJECTION, replace(PROJECTION, spread={}, risk={})))

@@ -10,11 +10,13 @@ from claimwatch.config.load import load_config
 from claimwatch.publish.destination import choose_destination
 from claimwatch.publish.run import PathLike, Run, spark_pattern
 from claimwatch.publish.writer import RunWriter
+from claimwatch.runtime.process import one_command
 from claimwatch.runtime.progress import stage
 from claimwatch.runtime.spark import spark_session
 from claimwatch.synthetic.book import Scenario, generate_ledger, ledger_config, true_outstanding
 
 CONFIG_FILE = "config.yaml"
+_SMALL_BOOK = 50_000
 
 
 def generate(
@@ -32,7 +34,7 @@ def generate(
     scenario = Scenario.checked({"claims": claims, **options}, "generate")
     config = load_config(ledger_config(scenario))
     destination = choose_destination(config, "generate", out, overwrite)
-    spark = spark_session(spark)
+    spark = spark_session(spark, small=one_command.get() and scenario.claims <= _SMALL_BOOK)
     with RunWriter(destination) as writer, stage(f"Generating {scenario.claims:,} claims"):
         writer.add_spark_table("ledger", generate_ledger(spark, scenario))
         ledger = spark.read.parquet(spark_pattern(writer.folder / "ledger.parquet"))

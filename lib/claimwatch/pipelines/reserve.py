@@ -34,7 +34,7 @@ def reserve(
     require_input(config, data)
     methods = chosen_methods(config)
     destination = choose_destination(config, "reserve", out, overwrite)
-    spark = session_for(data, spark)
+    spark = session_for(data, spark, config)
     with input_rows(spark, config, data) as rows, ExitStack() as held:
         with stage("Cutting the book at the valuation"):
             book = book_at(rows, config)

@@ -1,7 +1,9 @@
 """The steps that several commands share."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import accumulate
+from pathlib import Path
 from typing import TypeAlias
 
 import pandas as pd
@@ -12,11 +14,14 @@ from claimwatch.errors import ConfigError
 from claimwatch.ingest.claims import read_claims
 from claimwatch.ingest.rows import Rows
 from claimwatch.ingest.triangles import read_triangles
+from claimwatch.publish.prepared import open_prepared, read_prepared
+from claimwatch.runtime.process import one_command
 from claimwatch.runtime.progress import stage
 from claimwatch.runtime.spark import spark_session
 
 # Given to a command's function, it stands in for the config's path or table.
 Data: TypeAlias = DataFrame | pd.DataFrame
+_SMALL_BYTES = 4_000_000
 
 
 def require_input(config: Config, data: Data | None = None) -> None:
@@ -24,6 +29,9 @@ def require_input(config: Config, data: Data | None = None) -> None:
     if data is not None and not isinstance(data, DataFrame | pd.DataFrame):
         raise ConfigError(f"data must be a Spark or pandas DataFrame, not {type(data).__name__}.")
     if config.prepared:
+        if data is not None:
+            raise ConfigError("The config names a prepared folder, so it takes no DataFrame.")
+        open_prepared(config)
         return
     if (source := config.claims or config.triangles) is None:
         raise ConfigError("The config needs a claims or a triangles section, to say what to read.")
@@ -32,14 +40,29 @@ def require_input(config: Config, data: Data | None = None) -> None:
         raise ConfigError(f"The config needs {section}.path or {section}.table.")
 
 
-def session_for(data: Data | None = None, spark: SparkSession | None = None) -> SparkSession:
+def session_for(
+    data: Data | None = None, spark: SparkSession | None = None, config: Config | None = None
+) -> SparkSession:
     """The session that was given, else the DataFrame's, else the caller's or a local one."""
     if spark is None and isinstance(data, DataFrame):
         return data.sparkSession
-    return spark_session(spark)
+    return spark_session(spark, small=one_command.get() and _reads_a_small_file(config))
+
+
+def _reads_a_small_file(config: Config | None) -> bool:
+    source = (config.claims or config.triangles) if config else None
+    with suppress(OSError, ValueError):
+        if source and source.path:
+            path = Path(source.path)
+            files = path.rglob("*") if path.is_dir() else [path]
+            sizes = accumulate(file.stat().st_size for file in files)
+            return all(size <= _SMALL_BYTES for size in sizes)
+    return False
 
 
 def read_rows(spark: SparkSession, config: Config, data: Data | None = None) -> Rows:
+    if config.prepared:
+        return read_prepared(spark, config)
     if config.triangles:
         return read_triangles(spark, config, data)
     return read_claims(spark, config, data)

@@ -33,8 +33,9 @@ def risk_table(book: Book, forecast: Forecast) -> pd.DataFrame:
     for source in get_args(RiskSource):
         risks = [projection.risk.get(source) for projection in forecast.projections]
         known = [risk.total for risk in risks if risk]
-        # Segments are taken to be independent, as in `spread.add`.
-        total = math.hypot(*known) if len(known) == len(risks) else None
+        # Segments share a systemic shock. Otherwise they are independent, as in `spread.add`.
+        combined = sum(known) if source == "systemic" else math.hypot(*known)
+        total = combined if len(known) == len(risks) else None
         rows += [(*keys, source, error) for *keys, error in _scoped(book, risks, total)]
     return pd.DataFrame(rows, columns=[*_KEYS, "source", "std_error"]).astype({"std_error": float})
 
