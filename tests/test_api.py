@@ -21,6 +21,7 @@ PUBLIC_NAMES = {
     "demo",
     "generate",
     "open_run",
+    "prepare",
     "reserve",
 }
 

@@ -41,7 +41,7 @@ def backtest(
     methods = chosen_methods(config)
     given_valuations(config)
     destination = choose_destination(config, "backtest", out, overwrite)
-    spark = session_for(data, spark)
+    spark = session_for(data, spark, config)
     with input_rows(spark, config, data) as rows, ExitStack() as held:
         with stage("Finding what was paid later"):
             first_row, end, warnings = observed_span(rows, config)

@@ -57,3 +57,22 @@ def generated(change, seed, size=16):
     means = np.exp(log_means)
     paid = random.gamma(means / 20, 20).cumsum(axis=1)
     return Triangles(upper(paid), size - 1), means[period >= size].sum()
+
+
+def generated_pool(seed, segments=20, size=8):
+    """Whole squares of like books. Each origin pays a share of its unpaid cost every year."""
+    random = np.random.default_rng(seed)
+    books = []
+    for _ in range(segments):
+        premium = np.full(size, random.lognormal(8, 0.7))
+        unpaid = premium * random.lognormal(-0.4, 0.15) * random.lognormal(0, 0.2, size)
+        speed, paid, incurred = 0.3 * random.lognormal(0, 0.1), [np.zeros(size)], []
+        for _ in range(size):
+            payment = unpaid * random.beta(speed * 20, (1 - speed) * 20, size)
+            unpaid = (unpaid - payment) * random.lognormal(0, 0.1, size)
+            paid.append(paid[-1] + payment)
+            incurred.append(paid[-1] + unpaid * random.lognormal(-0.2, 0.1, size))
+        paid, incurred = np.array(paid[1:]).T, np.array(incurred).T
+        known = Triangles(upper(paid), size - 1, upper(incurred), premium=premium)
+        books.append((known, paid[:, -1].sum() - known.latest_paid.sum()))
+    return books

@@ -33,7 +33,14 @@ def bornhuetter_ferguson(
         return np.where(np.isnan(loss_ratios), seen, loss_ratios)
 
     prior = _Prior(given_or_seen, loss_ratio_cv, shared_error=True)
-    return _project(triangles, outlook, selection, paths, prior)
+    projection = _project(triangles, outlook, selection, paths, prior)
+    if not (unstated := int(np.isnan(loss_ratios).sum())):
+        return projection
+    notice = (
+        f"No loss_ratio is given for {unstated} of {len(loss_ratios)} origins, so they expect the "
+        "one that the older half of the origins shows."
+    )
+    return replace(projection, warnings=(*projection.warnings, notice))
 
 
 def cape_cod(
@@ -100,7 +107,13 @@ def _project(
         return np.where(priced[:, None], expected, chain_ladder(latest, factors))
 
     projection = resampler.project(outlook, payout, paths, "gamma")
-    fitted = {"loss_ratios": np.where(priced, loss_ratios, None).tolist(), "loss_ratio_cv": cv}  # type: ignore[call-overload]
+    fitted = {
+        "premium": premium.tolist(),
+        "loss_ratios": [
+            float(r) if has else None for r, has in zip(loss_ratios, priced, strict=True)
+        ],
+        "loss_ratio_cv": cv,
+    }
     return replace(
         projection,
         parameters={**projection.parameters, **fitted},

@@ -108,7 +108,9 @@ def _ratios_used(cumulative: Floats, selection: Selection) -> Bools:
     known = ~np.isnan(cumulative)
     used: Bools = known[:, :-1] & known[:, 1:]
     if selection.last:
-        used &= np.cumsum(used[::-1], axis=0)[::-1] <= selection.last
+        # An origin with nothing at either lag has no ratio, so it is not one of the last few.
+        counted = used & ((cumulative[:, :-1] != 0) | (cumulative[:, 1:] != 0))
+        used &= np.cumsum(counted[::-1], axis=0)[::-1] <= selection.last
     for row, lag in selection.excluded:
         used[row, lag] = False
     return used
