@@ -5,6 +5,7 @@ for and no others, linked from this environment to save unpacking them again. So
 dependency or a file left out of the package fails here, as it would for a user.
 """
 
+import ast
 import json
 import os
 import shutil
@@ -20,6 +21,11 @@ from pathlib import Path
 from packaging.requirements import Requirement
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+FIND = """
+import importlib.util, sys
+absent = [name for name in sys.argv[1:] if not importlib.util.find_spec(name)]
+sys.exit(f"Imported, but not installed: {absent}" if absent else 0)
+"""
 
 
 def main() -> None:
@@ -32,14 +38,14 @@ def main() -> None:
 def from_wheel(scratch: Path) -> str:
     run(sys.executable, "-m", "build", "--outdir", scratch / "dist", CHECKOUT)
     (wheel,) = (scratch / "dist").glob("*.whl")
-    install(scratch / "wheel", str(wheel), extras={"java"} if not has_java() else set())
+    install(scratch / "wheel", str(wheel))
     return f"A built wheel ran the demo.\n{demo(scratch / 'wheel')}"
 
 
 def from_git(scratch: Path) -> str:
     """This is the last commit. It runs as on a machine with no Java."""
     folder = scratch / "git"
-    install(folder, f"git+{CHECKOUT.as_uri()}", extras={"java"})
+    install(folder, f"git+{CHECKOUT.as_uri()}")
     broken_java = folder / "bin" / "java"
     broken_java.write_text("#!/bin/sh\nexit 127\n")
     broken_java.chmod(0o700)
@@ -47,21 +53,28 @@ def from_git(scratch: Path) -> str:
     return f"An install from a git URL ran the demo, with no Java.\n{printed}"
 
 
-def has_java() -> bool:
-    from claimwatch.runtime.java import installed_java_home
-
-    return installed_java_home() is not None
-
-
-def install(folder: Path, source: str, extras: set[str]) -> None:
+def install(folder: Path, source: str) -> None:
     venv.create(folder, symlinks=True)
     pip = (sys.executable, "-m", "pip", "--python", folder / "bin" / "python")
     run(*pip, "install", "--no-deps", source)
     packages = Path(sysconfig.get_path("purelib", "venv", {"base": str(folder)}))
     (installed,) = metadata.distributions(path=[str(packages)])
-    for name in dependencies(installed, extras):
+    for name in dependencies(installed, {"java"}):
         link(metadata.distribution(name), packages)
     run(*pip, "check")
+    run(folder / "bin" / "python", "-I", "-c", FIND, *imported_by(packages / "claimwatch"))
+
+
+def imported_by(package: Path) -> set[str]:
+    """Every library that the code imports anywhere, since the demo reaches only some of it."""
+    names: set[str] = set()
+    for file in package.rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import):
+                names |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                names.add(node.module)
+    return {name.partition(".")[0] for name in names} - sys.stdlib_module_names
 
 
 def dependencies(package: metadata.Distribution, extras: set[str]) -> set[str]:
