@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from claimwatch.pipelines.backtest import backtest as backtest
     from claimwatch.pipelines.demo import demo as demo
     from claimwatch.pipelines.generate import generate as generate
+    from claimwatch.pipelines.prepare import prepare as prepare
     from claimwatch.pipelines.reserve import reserve as reserve
     from claimwatch.publish.run import Run as Run
     from claimwatch.publish.run import open_run as open_run
@@ -28,6 +29,7 @@ _HOMES = {
     "demo": "pipelines.demo",
     "generate": "pipelines.generate",
     "open_run": "publish.run",
+    "prepare": "pipelines.prepare",
     "reserve": "pipelines.reserve",
 }
 __all__ = list(_HOMES)

@@ -47,7 +47,7 @@ def labelled(table: pd.DataFrame, book: Book) -> pd.DataFrame:
 def labelled_in_spark(table: DataFrame, book: Book) -> DataFrame:
     """As `labelled`, for a table of any size. `period` becomes the date `period_end`."""
     dates = {
-        "origin": F.date_add(_period_end(F.col("origin") - 1, book.calendar), 1).alias("origin"),
+        "origin": period_start(F.col("origin"), book.calendar).alias("origin"),
         "period": _period_end(F.col("period"), book.calendar).alias("period_end"),
     }
     own = [name for name in table.columns if name != "segment"]
@@ -63,6 +63,10 @@ def labelled_in_spark(table: DataFrame, book: Book) -> DataFrame:
         place = int("method" in own)
         columns[place:place] = [F.col(k).alias(h) for k, h in zip(keys, headings, strict=True)]
     return table.select(columns)
+
+
+def period_start(period: Column, calendar: Calendar) -> Column:
+    return F.date_add(_period_end(period - 1, calendar), 1)
 
 
 def _period_end(period: Column, calendar: Calendar) -> Column:

@@ -43,7 +43,7 @@ def book_at(rows: Rows, config: Config, valuation: date | None = None) -> Book:
     days = _row_dates(rows, valuation)
     valuation = valuation or days[-1]
     coverage = _checked_coverage(rows, config, days, valuation)
-    book = _claims_book(rows, valuation, config.calendar, coverage)
+    book = _claims_book(rows.typed_at(valuation), valuation, config.calendar, coverage)
     return replace(book, warnings=(*_gaps(book, days[-1]), *book.warnings))
 
 

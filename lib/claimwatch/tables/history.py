@@ -51,6 +51,36 @@ def claim_history(
     return _with_movements(period_ends, rows, calendar.period(valuation), calendar, coverage)
 
 
+def period_end_states(rows: ClaimRows, valuation: date, calendar: Calendar) -> DataFrame:
+    """Each claim's last row of each period, with all that was known by then filled in.
+
+    As cumulative rows, these give the same history at this valuation and at any earlier one.
+    """
+    layout, period = rows.layout, period_of(F.col("date"), calendar)
+    known = rows.frame.where(F.col("date") <= F.lit(valuation))
+    states = _state_after_each_row(known, rows, calendar)
+    case_reserves = _case_reserves(states, layout)
+    is_open = _is_open(layout, total(list(case_reserves.values())))
+    last_in_period = ~F.lead(period).over(_in_order()).eqNullSafe(period)
+    return (
+        states.withColumn("last_in_period", last_in_period)
+        .where("last_in_period")
+        .select(
+            "claim_id",
+            *rows.segment_columns,
+            "date",
+            "first_date",
+            "accident_date",
+            "report_date",
+            *layout.paid_columns,
+            *(amount.alias(name) for name, amount in case_reserves.items()),
+            *([is_open.alias("open")] if layout.models_status else []),
+            *layout.flag_columns,
+            *layout.covariate_columns,
+        )
+    )
+
+
 def _in_order() -> WindowSpec:
     # Every window here has this order, so that Spark shuffles and sorts only once.
     return Window.partitionBy("claim_id").orderBy("date", "order")
@@ -78,6 +108,7 @@ def _state_after_each_row(known: DataFrame, rows: ClaimRows, calendar: Calendar)
     layout = rows.layout
     balances = ["incurred"] if "incurred" in known.columns else layout.case_columns
     attributes = [*balances, *layout.covariate_columns, *(["open"] if layout.has_status else [])]
+    first_date = "first_date" if "first_date" in known.columns else "date"
     paid = {
         name: _carried(name) if rows.cumulative else F.sum(name).over(_so_far())
         for name in layout.paid_columns
@@ -89,7 +120,7 @@ def _state_after_each_row(known: DataFrame, rows: ClaimRows, calendar: Calendar)
         period_of(_last_known("accident_date"), calendar).alias("origin"),
         _carried("accident_date").alias("accident_date"),
         _carried("report_date").alias("report_date"),
-        F.first("date").over(_so_far()).alias("first_date"),
+        F.first(first_date).over(_so_far()).alias("first_date"),
         *(_settled(F.coalesce(amount, F.lit(0.0))).alias(name) for name, amount in paid.items()),
         *(_carried(name).alias(name) for name in attributes),
         *(F.coalesce(_carried(name), F.lit(False)).alias(name) for name in layout.flag_columns),

@@ -1,0 +1,75 @@
+"""Two layers' estimates, capped and excess, added into one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import functions as F
+
+from claimwatch.methods.estimate import Estimate
+from claimwatch.models.arrays import Floats
+from claimwatch.models.claim.ranges import Scatter
+from claimwatch.models.projection import Projection
+from claimwatch.tables.book import Book
+
+_ADDED = ("payments", "tail", "ibnyr_payments", "ibnyr_tail")
+_OF_A_CLAIM = ("paid", "case_reserve", "tail")
+
+
+def added_layers(capped: Estimate, excess: Estimate) -> Estimate:
+    """The fitted model and its tables are those of the capped layer."""
+    assert capped.run_offs is not None
+    assert excess.run_offs is not None
+    above = excess.run_offs.select(
+        "claim_id", "segment", *(F.col(n).alias(f"excess_{n}") for n in (*_OF_A_CLAIM, "expected", "live"))
+    )
+    sums = {name: F.col(name) + F.col(f"excess_{name}") for name in _OF_A_CLAIM}
+    sums["expected"] = F.zip_with("expected", "excess_expected", lambda a, b: a + b)
+    sums["live"] = F.col("live") | F.col("excess_live")
+    sums |= dict.fromkeys(("lower", "upper"), F.lit(None).cast("double"))
+    joined = capped.run_offs.join(above, ["claim_id", "segment"], "inner")
+    return replace(
+        capped,
+        projections=tuple(map(_added_projection, capped.projections, excess.projections)),
+        scatters=tuple(map(_added_scatter, capped.scatters, excess.scatters)),
+        run_offs=joined.withColumns(sums).select(capped.run_offs.columns),
+        # The chance of a payment within one layer is not the claim's.
+        watch=None,
+        tables={name: table for name, table in capped.tables.items() if name != "expected_counts"},
+    )
+
+
+def layers_table(book: Book, whole: Estimate, excess: Estimate) -> pd.DataFrame:
+    return pd.concat(
+        pd.DataFrame(
+            {
+                "segment": index,
+                "origin": segment.origins,
+                "capped": whole.projections[index].reserve - excess.projections[index].reserve,
+                "excess": excess.projections[index].reserve,
+                "reserve": whole.projections[index].reserve,
+            }
+        )
+        for index, segment in enumerate(book.segments)
+    )
+
+
+def _added_projection(capped: Projection, excess: Projection) -> Projection:
+    return replace(capped, **{name: getattr(capped, name) + getattr(excess, name) for name in _ADDED})
+
+
+def _added_scatter(capped: Scatter, excess: Scatter) -> Scatter:
+    """A claim reaches the excess only through the cap, so the layers are taken to move together."""
+
+    def together(one: Floats | None, other: Floats | None) -> Floats | None:
+        if one is None or other is None:
+            return None
+        ranks = one.argsort(axis=2).argsort(axis=2)
+        return np.asarray(one + np.take_along_axis(np.sort(other, axis=2), ranks, axis=2))
+
+    return Scatter(
+        (np.sqrt(capped.variance) + np.sqrt(excess.variance)) ** 2,
+        max(capped.unreported_dispersion, excess.unreported_dispersion),
+        together(capped.paths, excess.paths),
+        together(capped.refits, excess.refits),
+    )

@@ -1,0 +1,141 @@
+"""From best estimates to a forecast: prices, large claims, ranges and each claim's bounds."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from claimwatch.errors import ConfigError
+from claimwatch.methods.claim.bounds import calibrate_bounds, with_bounds
+from claimwatch.methods.claim.inflation import inflated, past_factors
+from claimwatch.methods.claim.large_claims import added_layers, layers_table
+from claimwatch.methods.claim.options import ClaimOptions
+from claimwatch.methods.claim.run_offs import claim_forecast
+from claimwatch.methods.claim.tried import Estimator, Tried, try_method
+from claimwatch.methods.estimate import Estimate
+from claimwatch.methods.forecast import Forecast, Method, Request
+from claimwatch.methods.triangle.segments import outlook
+from claimwatch.models.claim.ranges import with_ranges
+from claimwatch.models.claim.systemic import PRIOR_VOLATILITY, PastError, volatility_weights
+from claimwatch.models.projection import Projection
+from claimwatch.runtime.progress import stage
+from claimwatch.tables.book import Book
+from claimwatch.tables.earlier import Earlier, earlier_books
+from claimwatch.tables.restated import layers, revalued
+
+Options = TypeVar("Options", bound=ClaimOptions)
+Trial = Callable[[Book, Earlier | None], Tried]
+_DRAWS = 4_000
+# Of the draws for all of a book's origins together.
+_MOST_DRAWS = 8_000_000
+_FEWEST_DRAWS = 500
+
+
+def claim_method(name: str, options: type[Options], estimate: Estimator) -> Method[Options]:
+    """The registry entry of a method that gives a best estimate for each claim."""
+
+    def forecast(book: Book, chosen: Options, request: Request) -> Forecast:
+        trial = partial(try_method, name, method, chosen, request=request)
+        return ranged_forecast(book, chosen, request, trial)
+
+    method = Method(options, forecast, needs_claims=True, estimate=estimate)
+    return method
+
+
+def ranged_forecast(book: Book, options: ClaimOptions, request: Request, trial: Trial) -> Forecast:
+    if book.claims is None and (options.inflation or options.large_claim_cap):
+        raise ConfigError("methods: inflation and large_claim_cap need claims, not triangles.")
+    factors = options.inflation and past_factors(book, options.inflation)
+    real = revalued(book, factors) if factors else book
+    earlier = _earlier(real, options.backtests, request)
+    tried, excess = _in_layers(real, options, request, trial)
+    past = tried.past_errors(real, earlier)
+    estimate = _bounded(tried, earlier, book, request)
+    tables, description = dict(estimate.tables), dict(estimate.description)
+    if options.inflation and factors:
+        rate = options.inflation.future_rate
+        estimate, excess = inflated(estimate, book, rate), excess and inflated(excess, book, rate)
+        description["price_index"] = {str(book.calendar.end(p)): 1 / f for p, f in factors.items()}
+    if excess:
+        tables["layers"] = layers_table(book, estimate, excess)
+    claims = None
+    if estimate.run_offs is not None:
+        claims = claim_forecast(estimate.run_offs, book, request)
+        claims = replace(claims, watch=estimate.watch, tables=estimate.claim_tables)
+    projections = tuple(_ranged(book, estimate, past, request))
+    return Forecast(
+        projections, claims, tables, estimate.arrays, description, estimate.warnings, estimate.verdict
+    )
+
+
+def _earlier(book: Book, count: int, request: Request) -> Earlier | None:
+    return request.once(("earlier", count), book, lambda: earlier_books(book, count))
+
+
+def _in_layers(
+    book: Book, options: ClaimOptions, request: Request, trial: Trial
+) -> tuple[Tried, Estimate | None]:
+    """The whole, and the part of it that is above the cap."""
+    earlier = _earlier(book, options.backtests, request)
+    if options.large_claim_cap is None:
+        return trial(book, earlier), None
+    capped, excess = (
+        trial(layer, earlier and earlier_books(layer, options.backtests, like=earlier))
+        for layer in layers(book, options.large_claim_cap)
+    )
+    then = capped.then and excess.then and added_layers(capped.then, excess.then)
+    return Tried(added_layers(capped.now, excess.now), then), excess.now
+
+
+def _bounded(tried: Tried, earlier: Earlier | None, book: Book, request: Request) -> Estimate:
+    now, then = tried.now, tried.then
+    if now.run_offs is None:
+        return now
+    groups = pd.DataFrame(columns=["segment", "live", "upper_score"])
+    if earlier and then and then.run_offs is not None:
+        with stage("Calibrating each claim's bounds"):
+            groups = calibrate_bounds(
+                now.run_offs, then.run_offs, earlier.copies, request.level, request.seed
+            )
+        tables = {**now.tables, "claim_calibration": groups.replace([-np.inf, np.inf], np.nan)}
+        now = replace(now, run_offs=with_bounds(now.run_offs, groups), tables=tables)
+    calibrated = groups["upper_score"].notna().groupby(groups["segment"]).all()
+    if short := len(book.segments) - int(calibrated.sum()):
+        where = f" in {short} segment(s)" if book.segment_names else ""
+        warning = (
+            f"Too few claims were followed from earlier valuations to calibrate all bounds{where}. "
+            "Those claims have the quantiles of their simulated paths, or else no bounds."
+        )
+        now = replace(now, warnings=(*now.warnings, warning))
+    return now
+
+
+def _ranged(
+    book: Book, estimate: Estimate, past: list[list[PastError]], request: Request
+) -> Iterator[Projection]:
+    origins = sum(len(segment.origins) for segment in book.segments)
+    count = max(_FEWEST_DRAWS, min(_DRAWS, _MOST_DRAWS // origins))
+    for index, segment in enumerate(book.segments):
+        projection = with_ranges(
+            estimate.projections[index],
+            segment.triangles,
+            estimate.scatters[index],
+            past[index],
+            outlook(segment.key, request),
+            np.random.default_rng(request.seed),
+            count,
+        )
+        volatilities, weights = volatility_weights(past[index])
+        found = {"systemic_volatility": float(volatilities @ weights), "backtests": len(past[index])}
+        untried = (
+            "No earlier valuation was tried, so systemic risk is only an assumed volatility of "
+            f"about {PRIOR_VOLATILITY:.0%}."
+        )
+        yield replace(
+            projection,
+            parameters={**projection.parameters, **found},
+            warnings=(*projection.warnings, *([] if past[index] else [untried])),
+        )

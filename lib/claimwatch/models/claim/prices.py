@@ -1,0 +1,44 @@
+"""Claims inflation, estimated from payments by Taylor's separation method with a steady rate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import brentq
+
+from claimwatch.models.arrays import Floats
+from claimwatch.models.triangle.data import Triangles, Unfit
+from claimwatch.models.triangle.factors import Selection, fit_development, ratio, to_ultimate
+
+_STEEPEST_RATE = 1.0
+
+
+def estimated_rate(segments: Sequence[Triangles]) -> float:
+    """The yearly rate at which payments per claim have grown, lag for lag.
+
+    Each cell is quasi-Poisson with a mean of the origin's ultimate claim count, times a level for
+    its segment and lag, times the index. It takes in any steady change in the mix of claims too.
+    """
+    prepared = [_cells(triangles) for triangles in segments]
+
+    def imbalance(log_rate: float) -> float:
+        total = 0.0
+        for paid, claims, years in prepared:
+            weight = claims * np.exp(log_rate * years)
+            fitted = weight * ratio(paid.sum(axis=0), weight.sum(axis=0))
+            total += float(((paid - fitted) * years).sum())
+        return total
+
+    if not imbalance(-_STEEPEST_RATE) > 0 > imbalance(_STEEPEST_RATE):
+        raise Unfit("the payments do not show a rate of inflation")
+    return float(np.expm1(brentq(imbalance, -_STEEPEST_RATE, _STEEPEST_RATE)))
+
+
+def _cells(triangles: Triangles) -> tuple[Floats, Floats, Floats]:
+    assert triangles.reported is not None
+    lag = triangles.latest_lag
+    to_come = to_ultimate(fit_development(triangles.reported, Selection()).selected)[lag]
+    claims = triangles.reported[np.arange(len(lag)), lag] * to_come
+    used = ~np.isnan(triangles.increments) & (claims > 0)[:, None]
+    used &= np.where(used, triangles.increments, 0).sum(axis=0) > 0
+    years = (np.indices(used.shape).sum(axis=0) - triangles.oldest_age) / triangles.periods_per_year
+    return np.where(used, triangles.increments, 0), np.where(used, claims[:, None], 0), years

@@ -1,0 +1,157 @@
+"""A book's distribution, as the sum of process, parameter and systemic risk."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from claimwatch.models.arrays import Bools, Floats
+from claimwatch.models.claim.systemic import PastError, shock_variance, shocks
+from claimwatch.models.projection import Horizon, Projection, Risk, RiskSource
+from claimwatch.models.spread import Spread
+from claimwatch.models.triangle.data import Triangles
+from claimwatch.models.triangle.factors import ratio
+from claimwatch.models.triangle.horizons import Outlook, horizon_cells
+
+# The position of each horizon in arrays of draws. The whole run-off is drawn first, so that asking
+# for a scored horizon does not change it.
+_PLACES: dict[Horizon, int] = {"whole": 2, "next": 0, "scored": 1}
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """How one segment's payments vary around the estimate, before any systemic shock."""
+
+    # By origin: the process variance of the known claims' whole run-off.
+    variance: Floats
+    # The process variance of the unreported claims' cost, for each unit of its mean.
+    unreported_dispersion: float = 0.0
+    # The known claims' simulated payments, and their expected payments under bootstrapped fits.
+    # Each is origins by horizons (next, scored, whole) by draws; without it, a formula serves.
+    paths: Floats | None = None
+    refits: Floats | None = None
+
+
+def with_ranges(
+    projection: Projection,
+    triangles: Triangles,
+    scatter: Scatter,
+    past: Sequence[PastError],
+    outlook: Outlook,
+    shared: np.random.Generator,
+    count: int,
+) -> Projection:
+    """`shared` must be alike for every segment, since they share the systemic shock."""
+    whole, unreported = _cells(projection)
+    known, random = whole - unreported, outlook.random
+    horizons = horizon_cells(triangles, outlook.scored_periods)
+    ahead = _periods_ahead(triangles)
+    shock = shocks(past, int(ahead.max()), triangles.periods_per_year, shared, count)
+    estimated = whole if scatter.refits is None else unreported
+    loadings = _parameter_loadings(estimated, whole, triangles, _dispersion(projection, scatter))
+    by_lag = random.standard_normal((count, whole.shape[1]))
+    spread, risk = {}, dict[RiskSource, Risk]()
+    for horizon, place in _PLACES.items():
+        if (cells := horizons.get(horizon)) is None:
+            continue
+        late = np.abs(unreported * cells).sum(axis=1)
+        process = _gamma(late, late * scatter.unreported_dispersion, random, count)
+        if scatter.paths is None:
+            part = np.abs(known * cells).sum(axis=1)
+            share = ratio(part, np.abs(known).sum(axis=1), float(horizon == "whole"))
+            process += _gamma(part, scatter.variance * share, random, count)
+        else:
+            process += _resampled(scatter.paths[:, place], random, count)
+        parameter = by_lag @ (loadings * cells).T
+        if scatter.refits is not None:
+            parameter += _resampled(scatter.refits[:, place], random, count)
+        systemic = shock @ _by_period(whole * cells, ahead).T
+        parts: dict[RiskSource, Floats] = {
+            "process": process,
+            "parameter": parameter,
+            "systemic": systemic,
+        }
+        drawn = process + parameter + systemic
+        spread[horizon] = Spread.of_draws(drawn - drawn.mean(axis=0) + (whole * cells).sum(axis=1))
+        if horizon == "whole":
+            risk = {source: _risk(part) for source, part in parts.items()}
+            paths = np.inf if scatter.paths is None else scatter.paths.shape[2]
+            risk["monte_carlo"] = _risk(process / np.sqrt(paths))
+    return replace(projection, spread=spread, risk=risk)
+
+
+def past_error(
+    projection: Projection, triangles: Triangles, scatter: Scatter, actual: Floats
+) -> PastError:
+    """`actual` is what each cell went on to pay, or NaN where that is still unknown."""
+    cells: Bools = np.pad(triangles.future & ~np.isnan(actual), ((0, 0), (0, 1)))
+    whole = _cells(projection)[0]
+    dispersion = _dispersion(projection, scatter)
+    by_lag = (_parameter_loadings(whole, whole, triangles, dispersion) * cells).sum(axis=0)
+    by_period = _by_period(whole * cells, _periods_ahead(triangles)).sum(axis=0)
+    return PastError(
+        predicted=(whole * cells).sum(axis=1),
+        actual=np.where(cells[:, :-1], actual, 0.0).sum(axis=1),
+        noise=float(dispersion @ np.abs(whole * cells).sum(axis=1) + by_lag @ by_lag),
+        exposure=shock_variance(by_period, triangles.periods_per_year),
+    )
+
+
+def _cells(projection: Projection) -> tuple[Floats, Floats]:
+    whole = np.column_stack([projection.payments, projection.tail])
+    if projection.ibnyr_payments is None or projection.ibnyr_tail is None:
+        return whole, np.zeros_like(whole)
+    return whole, np.column_stack([projection.ibnyr_payments, projection.ibnyr_tail])
+
+
+def _dispersion(projection: Projection, scatter: Scatter) -> Floats:
+    """By origin: the process variance for each unit of reserve."""
+    whole, unreported = (np.abs(cells).sum(axis=1) for cells in _cells(projection))
+    return ratio(scatter.variance + scatter.unreported_dispersion * unreported, whole)
+
+
+def _parameter_loadings(
+    estimated: Floats, whole: Floats, triangles: Triangles, dispersion: Floats
+) -> Floats:
+    """Each cell's response to one standard error in its lag's estimate.
+
+    A lag is learned from the origins that have passed it. As in Mack's formula, its estimation
+    variance is its process variance times the volume still to pass over the volume that has.
+    """
+    volume = np.abs(triangles.latest_paid + whole.sum(axis=1))
+    passed = volume @ ~np.isnan(triangles.increments)
+    to_pass = volume @ np.pad(triangles.future, ((0, 0), (0, 1)), constant_values=True)
+    leverage = ratio(to_pass, np.append(passed, passed[-1]), 1.0)
+    size = np.abs(estimated)
+    share = ratio(size, np.abs(whole).sum(axis=0))
+    return np.asarray(share * np.sqrt(dispersion @ np.abs(whole) * leverage))
+
+
+def _periods_ahead(triangles: Triangles) -> np.ndarray:
+    """When each cell falls due. The tail is put in the period after the last lag."""
+    ahead = triangles.periods_ahead
+    return np.column_stack([ahead, ahead[:, -1] + 1])
+
+
+def _by_period(amounts: Floats, ahead: np.ndarray) -> Floats:
+    summed = np.zeros((len(amounts), ahead.max() + 1))
+    np.add.at(summed, (np.arange(len(amounts))[:, None], ahead), amounts)
+    return summed[:, 1:]
+
+
+def _gamma(mean: Floats, variance: Floats, random: np.random.Generator, count: int) -> Floats:
+    """Centred draws. The skewness is held to that of a mean of half a standard deviation."""
+    shape = np.maximum(ratio(mean**2, variance, 1.0), 0.25)
+    standard = (random.gamma(shape, size=(count, len(mean))) - shape) / np.sqrt(shape)
+    return np.asarray(standard * np.sqrt(variance))
+
+
+def _resampled(draws: Floats, random: np.random.Generator, count: int) -> Floats:
+    """Origins by draws, centred and dealt out evenly to `count` rows."""
+    have = draws.shape[1]
+    centred = (draws.T - draws.mean(axis=1)) * np.sqrt(have / max(have - 1, 1))
+    return np.asarray(centred[random.permutation(count) % have])
+
+
+def _risk(draws: Floats) -> Risk:
+    return Risk(draws.std(axis=0), float(draws.sum(axis=1).std()))

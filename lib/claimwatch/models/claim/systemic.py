@@ -1,0 +1,77 @@
+"""Systemic risk: a shock that all claims share, sized from errors at earlier valuations.
+
+The level of payments is off by a lognormal factor in the first period, and from there drifts as a
+random walk. One volatility sets both: the first period's error and each year's drift.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from claimwatch.models.arrays import Floats
+
+# A few backtests cannot show that there is no such risk, so the volatility has an exponential prior.
+PRIOR_VOLATILITY = 0.05
+_VOLATILITIES = np.linspace(0.001, 0.4, 400)
+
+
+@dataclass(frozen=True)
+class PastError:
+    """One earlier valuation of one segment, over the cells that have been paid since."""
+
+    # By origin.
+    predicted: Floats
+    actual: Floats
+    # The variance of the total's error that process and parameter risk explain.
+    noise: float
+    # The variance that a shock of volatility 1 would add.
+    exposure: float
+
+    @property
+    def error(self) -> float:
+        return float(self.predicted.sum() - self.actual.sum())
+
+
+def shock_variance(by_period: Floats, periods_per_year: int) -> float:
+    still_due = np.cumsum(by_period[::-1])[::-1]
+    return float(still_due**2 @ _step_variances(len(by_period), periods_per_year))
+
+
+def independent_valuations(count: int) -> float:
+    """Valuations are scored on overlapping periods, so each after the first counts as a half."""
+    return (count + 1) / 2 if count else 0.0
+
+
+def volatility_weights(past: Sequence[PastError]) -> tuple[Floats, Floats]:
+    """Volatilities, and the posterior probability of each."""
+    log_weight = -_VOLATILITIES / PRIOR_VOLATILITY
+    telling = [one for one in past if one.exposure > 0]
+    for one in telling:
+        variance = one.noise + one.exposure * _VOLATILITIES**2
+        log_likelihood = -(np.log(variance) + one.error**2 / variance) / 2
+        log_weight += log_likelihood * independent_valuations(len(telling)) / len(telling)
+    weight = np.exp(log_weight - log_weight.max())
+    return _VOLATILITIES, weight / weight.sum()
+
+
+def shocks(
+    past: Sequence[PastError],
+    periods: int,
+    periods_per_year: int,
+    random: np.random.Generator,
+    count: int,
+) -> Floats:
+    """Draws by periods ahead of the relative change in payments, with a mean of zero."""
+    volatilities, weights = volatility_weights(past)
+    # Period by period, so that segments with fewer periods still share the same draws.
+    uniform = (np.array([random.permutation(count) for _ in range(periods + 1)]).T + 0.5) / count
+    volatility = volatilities[np.searchsorted(np.cumsum(weights)[:-1], uniform[:, :1])]
+    steps = _step_variances(periods, periods_per_year)
+    walk = np.cumsum(ndtri(uniform[:, 1:]) * np.sqrt(steps), axis=1)
+    return np.asarray(np.expm1(volatility * walk - volatility**2 * np.cumsum(steps) / 2))
+
+
+def _step_variances(periods: int, periods_per_year: int) -> Floats:
+    return np.where(np.arange(periods) == 0, 1.0, 1 / periods_per_year)

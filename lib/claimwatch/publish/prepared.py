@@ -1,0 +1,149 @@
+"""A prepared folder: written by `prepare`, and read back as rows by later commands."""
+
+from dataclasses import asdict
+from datetime import date
+from typing import Any
+
+import yaml
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from claimwatch.config.run import Config
+from claimwatch.errors import ConfigError, InputError
+from claimwatch.ingest.rows import ClaimRows, Covariate, Layout, Rows, TriangleRows, numbered
+from claimwatch.publish.amounts import triangles_table
+from claimwatch.publish.destination import Destination
+from claimwatch.publish.headings import with_headings
+from claimwatch.publish.labels import labelled, period_start
+from claimwatch.publish.run import Run, open_run
+from claimwatch.publish.writer import RunWriter
+from claimwatch.tables.book import Book
+from claimwatch.tables.coverage import Coverage
+from claimwatch.tables.cut import PreparedRows
+from claimwatch.tables.history import period_end_states
+from claimwatch.tables.lags import lag_table
+
+
+def publish_prepared(
+    destination: Destination, config: Config, rows: Rows, book: Book, depth: int
+) -> Run:
+    with RunWriter(destination) as writer:
+        writer.add_input(rows)
+        writer.warn(book.warnings)
+        writer.add_table("triangles", labelled(triangles_table(book), book))
+        if isinstance(rows, ClaimRows):
+            assert book.claims is not None
+            layout, coverage = book.claims.layout, book.claims.coverage
+            history = period_end_states(
+                rows.typed_at(book.valuation), book.valuation, book.calendar
+            )
+            lags = with_headings(_lag_tables(book, depth), layout, rows.segments)
+            writer.add_spark_table("lag_tables", lags)
+            stored: dict[str, Any] = {
+                "layout": asdict(layout),
+                "coverage": coverage and asdict(coverage),
+            }
+        else:
+            assert isinstance(rows, TriangleRows)
+            layout, stored = Layout(), {"cumulative": rows.cumulative}
+            history = rows.frame.where(F.col("date") <= F.lit(book.valuation))
+        writer.add_spark_table("history", with_headings(history, layout, rows.segments))
+        stored |= {"columns": history.columns, "warnings": rows.warnings}
+        resolved = config.model_copy(update={"valuation": str(book.valuation)})
+        settings = resolved.model_dump(mode="json", exclude_unset=True) | {"prepared": "."}
+        text = yaml.safe_dump(_without_sources(settings), sort_keys=False, allow_unicode=True)
+        (writer.folder / "config.yaml").write_text(text, encoding="utf-8")
+        return writer.finish(resolved, valuation=book.valuation, prepared=stored)
+
+
+def open_prepared(config: Config) -> Run:
+    """The folder that the config names, once it is known to have been made for this config."""
+    assert config.prepared is not None
+    run = open_run(config.prepared)
+    if "prepared" not in run.manifest:
+        raise InputError(f"{run.path} was written by {run.manifest['command']}, not by prepare.")
+    if changed := _changed(run.manifest["config"], config.model_dump(mode="json")):
+        raise ConfigError(
+            f"{run.path} was prepared with another {' and '.join(changed)}. Prepare it again, or "
+            "start from the config.yaml in that folder."
+        )
+    valued = date.fromisoformat(run.manifest["valuation"])
+    if (config.valuation_date or valued) > valued:
+        raise ConfigError(
+            f"{run.path} was prepared at {valued}, so it cannot be valued at "
+            f"{config.valuation_date}. Prepare it again."
+        )
+    return run
+
+
+def read_prepared(spark: SparkSession, config: Config) -> Rows:
+    run = open_prepared(config)
+    stored = run.manifest["prepared"]
+    frame = run.spark_table("history", spark).toDF(*stored["columns"])
+    if frame.count() != (written := run.manifest["tables"]["history"]["rows"]):
+        raise InputError(
+            f"{run.path}: history no longer has the {written:,} rows that were written."
+        )
+    common: dict[str, Any] = {
+        "source": str(run.path),
+        "segments": tuple(config.segments),
+        "fingerprint": {"prepared_from": run.manifest["input"]},
+        "warnings": tuple(stored["warnings"]),
+    }
+    if "layout" not in stored:
+        return TriangleRows(frame=frame, cumulative=stored["cumulative"], **common)
+    layout, coverage = stored["layout"], stored["coverage"]
+    return PreparedRows(
+        frame=frame.withColumn("order", F.lit(0)),
+        layout=Layout(
+            tuple(layout["payment_types"]),
+            tuple(layout["reserve_types"]),
+            layout["has_status"],
+            tuple(layout["flags"]),
+            tuple(Covariate(**covariate) for covariate in layout["covariates"]),
+        ),
+        cumulative=True,
+        coverage=coverage
+        and Coverage(date.fromisoformat(coverage["begins"]), coverage["opening_known"]),
+        valuation=date.fromisoformat(run.manifest["valuation"]),
+        **common,
+    )
+
+
+def _changed(then: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """The settings that shaped the stored tables, and that now differ."""
+    then, now = _without_sources(then), _without_sources(now)
+    changed = [key for key in ("grain", "year_end", "segments") if then[key] != now[key]]
+    for name in ("claims", "triangles"):
+        if now[name] and not then[name]:
+            changed.append("kind of input")
+        elif now[name]:
+            changed += [f"{name}.{key}" for key in then[name] if then[name][key] != now[name][key]]
+    return changed
+
+
+def _lag_tables(book: Book, depth: int) -> DataFrame:
+    assert book.claims is not None
+    rows = lag_table(book, depth).withColumn("origin", period_start(F.col("origin"), book.calendar))
+    keys = [
+        F.lit([segment.key[place] for segment in book.segments])[F.col("segment")].alias(name)
+        for place, name in enumerate(numbered("segment", len(book.segment_names)))
+    ]
+    unknown = () if book.claims.layout.models_status else ("open",)
+    kept = [name for name in rows.columns if name != "segment" and not name.endswith(unknown)]
+    return rows.select(*keys, *kept)
+
+
+def _without_sources(settings: dict[str, Any]) -> dict[str, Any]:
+    """Less where the extract was, which a prepared folder no longer needs."""
+
+    def kept(section: Any) -> Any:
+        if not isinstance(section, dict):
+            return section
+        return {
+            key: value if key == "columns" else kept(value)
+            for key, value in section.items()
+            if key not in ("path", "table")
+        }
+
+    return {k: kept(v) if k in ("claims", "triangles") else v for k, v in settings.items()}
