@@ -1,6 +1,6 @@
 """The question that every method answers, and the one type of its answer."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 from pyspark.sql import DataFrame, SparkSession
 
 from claimwatch.config.section import Section
+from claimwatch.methods.estimate import Estimate
 from claimwatch.models.projection import Projection
 from claimwatch.tables.book import Book
 
 Options = TypeVar("Options", bound=Section)
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,26 @@ class Request:
     level: float = 0.9
     # How many periods ahead a backtest will score. None asks for no "scored" horizon.
     scored_periods: int | None = None
+    _done: dict[Hashable, tuple[Book, Any]] = field(default_factory=dict, repr=False)
+    _held: list[DataFrame] = field(default_factory=list, repr=False)
+
+    def once(self, key: Hashable, book: Book, work: Callable[[], Result]) -> Result:
+        """Work on one book that several methods share, such as a blend and its members."""
+        if (key, id(book)) not in self._done:
+            # The book is kept so that no other can take its id.
+            self._done[key, id(book)] = book, work()
+        result: Result = self._done[key, id(book)][1]
+        return result
+
+    def hold(self, frame: DataFrame) -> DataFrame:
+        """Keep a frame in Spark's cache until `release`."""
+        self._held.append(frame.persist())
+        return frame
+
+    def release(self) -> None:
+        while self._held:
+            self._held.pop().unpersist()
+        self._done.clear()
 
 
 @dataclass(frozen=True)
@@ -39,8 +61,8 @@ class ClaimForecast:
     reserves: DataFrame
     payments: DataFrame
     watch: DataFrame | None = None
-    # What the three are computed from, held in Spark's cache until `Forecast.release`.
-    cached: tuple[DataFrame, ...] = ()
+    # Further tables of the method's own, by name.
+    tables: Mapping[str, DataFrame] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -56,10 +78,8 @@ class Forecast:
     arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     description: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
-
-    def release(self) -> None:
-        for frame in self.claims.cached if self.claims else ():
-            frame.unpersist()
+    # One sentence on how far the forecast can be trusted, for the person who ran it.
+    verdict: str | None = None
 
 
 @dataclass(frozen=True)
@@ -69,3 +89,5 @@ class Method(Generic[Options]):
     options: type[Options]
     forecast: Callable[[Book, Options, Request], Forecast]
     needs_claims: bool = False
+    # A claim-level method's best estimate, before its ranges. See `claim.tried.Estimator`.
+    estimate: Callable[[Book, Options, Request, bool], Estimate] | None = None

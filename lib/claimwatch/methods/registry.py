@@ -1,5 +1,6 @@
 """The one list of reserving methods. Nothing outside `methods` knows one by name."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
@@ -12,6 +13,8 @@ from claimwatch.tables.book import Book
 
 # Imported when chosen, so that a run pays only for the libraries that it uses.
 METHODS = {
+    "blend": "claimwatch.methods.blend.method:BLEND",
+    "one_shot": "claimwatch.methods.one_shot:ONE_SHOT",
     "cart": "claimwatch.methods.cart.method:CART",
     "chain_ladder": "claimwatch.methods.triangle.development:CHAIN_LADDER",
     "bootstrap": "claimwatch.methods.triangle.development:BOOTSTRAP",
@@ -36,23 +39,34 @@ class Choice:
     options: Section
 
     def forecast(self, book: Book, request: Request) -> Forecast:
+        self.require_input(book)
+        return self.method.forecast(book, self.options, request)
+
+    def require_input(self, book: Book) -> None:
         if self.method.needs_claims and book.claims is None:
             raise _needs_claims(self.label)
-        return self.method.forecast(book, self.options, request)
+
+
+def default_members(has_claims: bool, has_incurred: bool) -> dict[str, dict[str, Any]]:
+    """What `blend` combines unless it is told otherwise."""
+    by_claim: dict[str, dict[str, Any]] = {"cart": {}, "one_shot": {}} if has_claims else {}
+    incurred = {"incurred_chain_ladder": {"use": "chain_ladder", "basis": "incurred"}}
+    return by_claim | {"chain_ladder": {}, "pooled": {}} | (incurred if has_incurred else {})
 
 
 def chosen_methods(config: Config) -> list[Choice]:
     """Check the methods and their options. This needs no Spark session."""
     defaults = ["chain_ladder"] if config.triangles else ["chain_ladder", "cart"]
     wanted = config.methods or {name: {} for name in defaults}
-    choices = [_choose(label, dict(options)) for label, options in wanted.items()]
+    choices = [choose(label, options) for label, options in wanted.items()]
     for choice in choices:
         if choice.method.needs_claims and config.triangles:
             raise _needs_claims(choice.label)
     return choices
 
 
-def _choose(label: str, options: dict[str, Any]) -> Choice:
+def choose(label: str, given: Mapping[str, Any]) -> Choice:
+    options = dict(given)
     name = str(options.pop("use", label))
     if name not in METHODS:
         raise ConfigError(f'methods: no method is called "{name}". {suggestion(name, METHODS)}')

@@ -70,10 +70,10 @@ def _score_valuation(
             outcomes = outcomes_after(book, final)
             held.callback(outcomes.release)
         request = Request(spark, config.seed, config.level, outcomes.periods)
+        held.callback(request.release)
         cards = []
         for method in methods:
-            with stage(f"Scoring {method.label} at {valuation}"), ExitStack() as cached:
+            with stage(f"Scoring {method.label} at {valuation}"):
                 forecast = method.forecast(book, request)
-                cached.callback(forecast.release)
                 cards.append(score(method.label, forecast, outcomes))
         return cards, [*book.warnings, *outcomes.warnings]

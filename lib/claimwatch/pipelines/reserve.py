@@ -41,9 +41,9 @@ def reserve(
         held.callback(book.release)
         require_whole_period(book)
         request = Request(spark, config.seed, config.level)
+        held.callback(request.release)
         forecasts: dict[str, Forecast] = {}
         for method in methods:
             with stage(f"Reserving by {method.label}"):
                 forecasts[method.label] = method.forecast(book, request)
-            held.callback(forecasts[method.label].release)
         return publish_reserve(destination, config, rows, book, methods, forecasts)

@@ -66,6 +66,7 @@ def publish_reserve(
             resolved,
             record,
             valuation=book.valuation,
+            verdicts={label: f.verdict for label, f in forecasts.items() if f.verdict},
             claims_known=book.claims.count if book.claims else None,
             models={label: f"models/{name}.json" for label, name in names.items()},
         )
@@ -117,6 +118,14 @@ def _add_claim_tables(writer: RunWriter, book: Book, forecasts: Mapping[str, For
             table = labelled_in_spark(reduce(lambda a, b: a.unionByName(b), frames), book)
             count = book.claims.count * len(frames) if book.claims and name == "claims" else None
             writer.add_spark_table(name, table, rows=count)
+    for name in dict.fromkeys(name for claims in by_claim.values() for name in claims.tables):
+        frames = [
+            claims.tables[name].select(F.lit(label).alias("method"), "*")
+            for label, claims in by_claim.items()
+            if name in claims.tables
+        ]
+        table = labelled_in_spark(reduce(lambda a, b: a.unionByName(b), frames), book)
+        writer.add_spark_table(name, table)
 
 
 def _fitted(book: Book, forecast: Forecast) -> dict[str, Any]:

@@ -91,3 +91,5 @@ def show_reserves(run: Run) -> None:
         rows = summed_by(", ".join(value or "(blank)" for value in key) for key in keys)
         if len(rows) <= _MOST_SEGMENTS:
             show_table("By segment", [", ".join(names), *headings], rows)
+    for label, verdict in run.manifest["verdicts"].items():
+        say(f"{label}: {verdict}")

@@ -99,7 +99,7 @@ def _last_known(name: str) -> Column:
     return F.last(name, ignorenulls=True).over(whole)
 
 
-def _settled(amount: Column) -> Column:
+def settled(amount: Column) -> Column:
     """Drop floating-point dust, so that a payment and its reversal come to exactly zero."""
     return F.rint(amount * 1e6) / 1e6 + 0.0
 
@@ -121,7 +121,7 @@ def _state_after_each_row(known: DataFrame, rows: ClaimRows, calendar: Calendar)
         _carried("accident_date").alias("accident_date"),
         _carried("report_date").alias("report_date"),
         F.first(first_date).over(_so_far()).alias("first_date"),
-        *(_settled(F.coalesce(amount, F.lit(0.0))).alias(name) for name, amount in paid.items()),
+        *(settled(F.coalesce(amount, F.lit(0.0))).alias(name) for name, amount in paid.items()),
         *(_carried(name).alias(name) for name in attributes),
         *(F.coalesce(_carried(name), F.lit(False)).alias(name) for name in layout.flag_columns),
         *(F.coalesce(_carried(name), F.lit("")).alias(name) for name in rows.segment_columns),
@@ -162,7 +162,7 @@ def _with_movements(
         _is_open(layout, total(list(case_reserves.values()))).alias("open"),
         *layout.flag_columns,
         *(
-            _settled(F.col(name) - earlier_paid[index]).alias(f"payment_{index}")
+            settled(F.col(name) - earlier_paid[index]).alias(f"payment_{index}")
             for index, name in enumerate(layout.paid_columns)
         ),
     )
@@ -172,7 +172,7 @@ def _case_reserves(states: DataFrame, layout: Layout) -> dict[str, Column]:
     stated = {name: F.col(name) for name in layout.case_columns}
     if "incurred" in states.columns:
         stated = {layout.case_columns[0]: F.col("incurred") - total(layout.paid_columns)}
-    return {name: _settled(F.coalesce(amount, F.lit(0.0))) for name, amount in stated.items()}
+    return {name: settled(F.coalesce(amount, F.lit(0.0))) for name, amount in stated.items()}
 
 
 def _is_open(layout: Layout, case_reserve: Column) -> Column:

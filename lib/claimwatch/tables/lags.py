@@ -102,7 +102,8 @@ def _rows_from(book: Book, first: int, depth: int, shown_paid: bool = False) -> 
 
 
 def _with_following_state(history: DataFrame, layout: Layout) -> DataFrame:
-    in_order = Window.partitionBy("claim_id").orderBy("date")
+    # The segment tells apart the copies of a claim in a stacked book.
+    in_order = Window.partitionBy("claim_id", "segment").orderBy("date")
     so_far = in_order.rowsBetween(Window.unboundedPreceding, Window.currentRow)
     moved = total([F.abs(name) for name in payment_columns(layout)]) != 0
     active = F.when(F.col("open"), F.col("until")).when(
@@ -115,5 +116,5 @@ def _with_following_state(history: DataFrame, layout: Layout) -> DataFrame:
 def _earlier(value: Column, name: str, back: int, layout: Layout) -> Column:
     before_entry = (F.col("at") - back < F.col("entry")) & ~F.col("predates")
     nothing = F.lit(False) if name in ("open", *layout.flag_columns) else F.lit(0.0)
-    by_period = Window.partitionBy("claim_id").orderBy("at")
+    by_period = Window.partitionBy("claim_id", "segment").orderBy("at")
     return F.when(before_entry, nothing).otherwise(F.lag(value, back).over(by_period))

@@ -20,13 +20,16 @@ PAID = ["paid_damage", "paid_injury"]
 
 
 def reserve(spark, scenario, ledger, **options):
-    config = load_config(ledger_config(scenario) | {"methods": {"cart": options}})
+    config = load_config(
+        ledger_config(scenario) | {"methods": {"cart": {"backtests": 0, **options}}}
+    )
     rows = read_claims(spark, config, ledger)
     book = book_at(rows, config)
-    forecast = chosen_methods(config)[0].forecast(book, Request(spark))
+    request = Request(spark)
+    forecast = chosen_methods(config)[0].forecast(book, request)
     claims = forecast.claims
     frames = {name: getattr(claims, name).toPandas() for name in ("reserves", "payments", "watch")}
-    for held in (forecast, book, rows):
+    for held in (request, book, rows):
         held.release()
     return replace(forecast, claims=replace(claims, **frames))
 

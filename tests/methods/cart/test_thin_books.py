@@ -12,7 +12,7 @@ from tests.small_books import claim_rows, settings, small_book
 
 
 def cart(spark, book, **options):
-    return CART.forecast(book, CartOptions(paths=20, **options), Request(spark))
+    return CART.forecast(book, CartOptions(paths=20, backtests=0, **options), Request(spark))
 
 
 def test_one_origin_is_reserved_at_its_case_reserves_with_a_warning(spark):

@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 
 from claimwatch.ingest.rows import Layout, numbered
 from claimwatch.methods.cart.options import CartOptions
+from claimwatch.methods.claim.sampling import chance_of_keeping, lot
 from claimwatch.methods.claim.vectors import Vectors, amount_bin, is_live
 from claimwatch.models.claim.pooling import pool_lags
 from claimwatch.tables.history import total
@@ -17,7 +18,6 @@ _STRATUM = ["segment", "live", "lag", "moved"]
 _PLAN = (
     "segment int, live boolean, lag int, moved boolean, model int, rate double, mean_size double"
 )
-_HASH_RANGE = 2**30
 
 
 @dataclass(frozen=True)
@@ -68,15 +68,12 @@ def weighted_cells(
     plan = F.broadcast(rows.sparkSession.createDataFrame(strata, _PLAN))
     # A claim's chance of being kept grows with its size, so every large one is kept.
     importance = (1 + F.col("size") / F.col("mean_size")) / 2
-    chance = F.when(F.col("rate") >= 1, 1.0).otherwise(
-        F.least(F.lit(1.0), F.col("rate") * importance)
-    )
-    lot = F.pmod(F.xxhash64("claim_id", "lag", F.lit(seed)), F.lit(_HASH_RANGE)) / _HASH_RANGE
+    chance = chance_of_keeping(F.col("rate"), importance)
     responses = dict(zip(numbered("y", vectors.shape.amounts), _next_amounts(layout), strict=True))
     kept = (
         _with_strata(rows, layout)
         .join(plan, _STRATUM, "inner")
-        .where(lot < chance)
+        .where(lot(seed, "claim_id", "lag") < chance)
         .select(
             "model",
             F.pmod(F.xxhash64(F.lit(seed), "claim_id"), F.lit(options.folds)).alias("fold"),

@@ -1,4 +1,4 @@
-"""`cart` from a book to a forecast."""
+"""`cart` from a book to an estimate."""
 
 from dataclasses import asdict, replace
 
@@ -9,54 +9,56 @@ from claimwatch.methods.cart.fit import fit_cart
 from claimwatch.methods.cart.options import CartOptions
 from claimwatch.methods.cart.simulate import path_totals, simulate
 from claimwatch.methods.cart.watching import event_names, expected_counts, watch_rows
-from claimwatch.methods.claim.projections import sum_run_offs
-from claimwatch.methods.claim.run_offs import claim_forecast
+from claimwatch.methods.claim.method import claim_method
+from claimwatch.methods.claim.projections import estimate_of
+from claimwatch.methods.claim.run_offs import KEYS, RESULTS
 from claimwatch.methods.claim.vectors import feature_vectors
-from claimwatch.methods.forecast import Forecast, Method, Request
-from claimwatch.methods.triangle.segments import outlook
-from claimwatch.models.claim.process import with_process_risk
+from claimwatch.methods.estimate import Estimate
+from claimwatch.methods.forecast import Request
 from claimwatch.runtime.progress import stage
 from claimwatch.tables.book import Book
 
+_TRIAL_PATHS = 100
 
-def _forecast(book: Book, options: CartOptions, request: Request) -> Forecast:
+
+def _estimate(book: Book, options: CartOptions, request: Request, is_trial: bool) -> Estimate:
     assert book.claims is not None
     events = event_names(book.claims.layout)
+    if is_trial:
+        lighter = {"watch": False, "paths": min(options.paths, _TRIAL_PATHS)}
+        options = options.model_copy(update=lighter)
     with stage("Fitting the trees"):
-        vectors = feature_vectors(book, options.depth, options.origin_as_feature)
+        vectors = feature_vectors(book, options.depth, with_origin=options.origin_as_feature)
         fitted = fit_cart(book, vectors, options, request.seed)
     with stage("Simulating the claims"):
-        simulated = simulate(book, vectors, fitted, options, request).persist()
-        run_offs = simulated.where(F.col("claim_id").isNotNull())
-        draws = path_totals(simulated, book, options.paths)
-        summed = sum_run_offs(run_offs, book, options.unreported_cost == "by_origin")
-    projections = [
-        with_process_risk(
-            replace(own.projection, warnings=tuple(segment_warnings(fitted, book, index))),
-            segment.triangles,
-            draws[index],
-            own.unreported_dispersion,
-            outlook(segment.key, request),
-        )
-        for index, (segment, own) in enumerate(zip(book.segments, summed, strict=True))
+        simulated = request.hold(simulate(book, vectors, fitted, options, request))
+        claims = simulated.where(F.col("claim_id").isNotNull())
+        paths = path_totals(simulated, book, options.paths)
+        by_origin = options.unreported_cost == "by_origin"
+        estimate = estimate_of(claims.select(*KEYS, *RESULTS), book, cost_by_origin=by_origin)
+    scatters = [
+        replace(scatter, variance=drawn[:, -1].var(axis=1, ddof=1), paths=drawn)
+        for scatter, drawn in zip(estimate.scatters, paths, strict=True)
     ]
-    claims = replace(claim_forecast(run_offs, book, request), cached=(simulated,))
+    estimate = replace(estimate, scatters=tuple(scatters))
+    if is_trial:
+        return estimate
     tables = {
         "rules": rules_table(fitted, vectors, events),
         "balance": balance_table(fitted, vectors, options),
     }
     if options.watch:
-        claims = replace(claims, watch=watch_rows(run_offs, events))
-        tables["expected_counts"] = expected_counts(run_offs, events)
-    return Forecast(
-        tuple(projections),
-        claims,
-        tables,
-        arrays={
-            **fitted.forest._asdict(),
-            "first_slot": fitted.first_slot,
-            "last_lag": fitted.last_lag,
-        },
+        tables["expected_counts"] = expected_counts(claims, events)
+    return replace(
+        estimate,
+        projections=tuple(
+            replace(projection, warnings=tuple(segment_warnings(fitted, book, index)))
+            for index, projection in enumerate(estimate.projections)
+        ),
+        watch=watch_rows(claims, events) if options.watch else None,
+        tables=tables,
+        arrays=fitted.forest._asdict()
+        | {"first_slot": fitted.first_slot, "last_lag": fitted.last_lag},
         description={
             "shape": vectors.shape._asdict(),
             "features": [*map(asdict, vectors.features)],
@@ -64,4 +66,4 @@ def _forecast(book: Book, options: CartOptions, request: Request) -> Forecast:
     )
 
 
-CART = Method(CartOptions, _forecast, needs_claims=True)
+CART = claim_method("cart", CartOptions, _estimate)

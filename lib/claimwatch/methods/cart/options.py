@@ -4,12 +4,12 @@ from typing import Literal
 
 from pydantic import Field
 
-from claimwatch.config.section import Section
+from claimwatch.methods.claim.options import ClaimOptions
 from claimwatch.models.claim.pruning import Growth, Rule
 from claimwatch.models.claim.transition import Fitting
 
 
-class CartOptions(Section):
+class CartOptions(ClaimOptions):
     paths: int = Field(500, ge=2, le=100_000)
     depth: int = Field(1, ge=1, le=24)
     folds: int = Field(10, ge=2, le=50)

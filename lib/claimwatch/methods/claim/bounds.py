@@ -53,7 +53,9 @@ def calibrate_bounds(
     by_lot = Window.partitionBy("segment", "live_then").orderBy(
         lot(seed, "claim_id", "back"), "claim_id", "back"
     )
-    latest = now.select("claim_id", "paid", reserve.alias("reserve_now"), F.col("live").alias("live_now"))
+    latest = now.select(
+        "claim_id", "paid", reserve.alias("reserve_now"), F.col("live").alias("live_now")
+    )
     return (
         earlier.withColumn("place", F.row_number().over(by_lot))
         .where(F.col("place") <= _MOST_SCORES)

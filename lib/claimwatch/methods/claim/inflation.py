@@ -25,11 +25,15 @@ def past_factors(book: Book, inflation: Inflation) -> dict[int, float]:
     assert book.claims is not None
     coverage, calendar = book.claims.coverage, book.calendar
     first = min(segment.first_origin for segment in book.segments)
-    periods = np.arange(max(first, calendar.period(coverage.begins) if coverage else first), book.period + 1)
+    periods = np.arange(
+        max(first, calendar.period(coverage.begins) if coverage else first), book.period + 1
+    )
     if inflation.index is not None:
         level = _given_levels(book, inflation.index, periods)
     else:
-        level = (1 + _past_rate(book, inflation)) ** ((periods - book.period) / calendar.periods_per_year)
+        level = (1 + _past_rate(book, inflation)) ** (
+            (periods - book.period) / calendar.periods_per_year
+        )
     return dict(zip(periods.tolist(), (level[-1] / level).tolist(), strict=True))
 
 
@@ -51,7 +55,9 @@ def _given_levels(book: Book, index: dict[str, float], periods: np.ndarray) -> F
     dated = [(day, level) for day, level in dated if day <= book.valuation]
     ends = [book.calendar.end(int(period)) for period in periods]
     if not dated or dated[0][0] > ends[0] or dated[-1][0] < ends[-1]:
-        raise ConfigError(f"inflation.index needs dates from {ends[0]} or before, and at {ends[-1]}.")
+        raise ConfigError(
+            f"inflation.index needs dates from {ends[0]} or before, and at {ends[-1]}."
+        )
     days, levels = [day.toordinal() for day, _ in dated], np.log([level for _, level in dated])
     return np.asarray(np.exp(np.interp([end.toordinal() for end in ends], days, levels)))
 
@@ -60,12 +66,16 @@ def inflated(estimate: Estimate, book: Book, rate: float) -> Estimate:
     """The tail is a case reserve at the last lag, so it is inflated up to that lag."""
     growth = (1 + rate) ** (1 / book.calendar.periods_per_year)
     projections, scatters = [], []
-    for segment, real, scatter in zip(book.segments, estimate.projections, estimate.scatters, strict=True):
+    for segment, real, scatter in zip(
+        book.segments, estimate.projections, estimate.scatters, strict=True
+    ):
         projections.append(_inflated_projection(real, segment.triangles, growth))
         scatters.append(_inflated_scatter(scatter, real, segment.triangles, growth))
     assert estimate.run_offs is not None
     run_offs = _inflated_run_offs(estimate.run_offs, book, growth)
-    return replace(estimate, projections=tuple(projections), scatters=tuple(scatters), run_offs=run_offs)
+    return replace(
+        estimate, projections=tuple(projections), scatters=tuple(scatters), run_offs=run_offs
+    )
 
 
 def _inflated_projection(real: Projection, triangles: Triangles, growth: float) -> Projection:
@@ -81,7 +91,9 @@ def _inflated_projection(real: Projection, triangles: Triangles, growth: float) 
     )
 
 
-def _inflated_scatter(scatter: Scatter, real: Projection, triangles: Triangles, growth: float) -> Scatter:
+def _inflated_scatter(
+    scatter: Scatter, real: Projection, triangles: Triangles, growth: float
+) -> Scatter:
     factor, size = growth**triangles.periods_ahead, np.abs(real.payments)
     mean = ratio((size * factor).sum(axis=1), size.sum(axis=1), 1.0)
     by_horizon = np.column_stack([np.full(len(mean), growth), mean, mean])[:, :, None]
@@ -109,4 +121,6 @@ def _inflated_run_offs(run_offs: DataFrame, book: Book, growth: float) -> DataFr
     )
     factor = F.coalesce(F.try_divide(expected_within() + F.col("tail"), "real"), F.lit(1.0))
     factor = F.least(F.greatest(factor, F.least(most, F.lit(1.0))), F.greatest(most, F.lit(1.0)))
-    return nominal.withColumns({name: F.col(name) * factor for name in ("lower", "upper")}).drop("real")
+    return nominal.withColumns({name: F.col(name) * factor for name in ("lower", "upper")}).drop(
+        "real"
+    )

@@ -21,7 +21,9 @@ def added_layers(capped: Estimate, excess: Estimate) -> Estimate:
     assert capped.run_offs is not None
     assert excess.run_offs is not None
     above = excess.run_offs.select(
-        "claim_id", "segment", *(F.col(n).alias(f"excess_{n}") for n in (*_OF_A_CLAIM, "expected", "live"))
+        "claim_id",
+        "segment",
+        *(F.col(n).alias(f"excess_{n}") for n in (*_OF_A_CLAIM, "expected", "live")),
     )
     sums = {name: F.col(name) + F.col(f"excess_{name}") for name in _OF_A_CLAIM}
     sums["expected"] = F.zip_with("expected", "excess_expected", lambda a, b: a + b)
@@ -55,7 +57,9 @@ def layers_table(book: Book, whole: Estimate, excess: Estimate) -> pd.DataFrame:
 
 
 def _added_projection(capped: Projection, excess: Projection) -> Projection:
-    return replace(capped, **{name: getattr(capped, name) + getattr(excess, name) for name in _ADDED})
+    return replace(
+        capped, **{name: getattr(capped, name) + getattr(excess, name) for name in _ADDED}
+    )
 
 
 def _added_scatter(capped: Scatter, excess: Scatter) -> Scatter:

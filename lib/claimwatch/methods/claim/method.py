@@ -67,7 +67,13 @@ def ranged_forecast(book: Book, options: ClaimOptions, request: Request, trial: 
         claims = replace(claims, watch=estimate.watch, tables=estimate.claim_tables)
     projections = tuple(_ranged(book, estimate, past, request))
     return Forecast(
-        projections, claims, tables, estimate.arrays, description, estimate.warnings, estimate.verdict
+        projections,
+        claims,
+        tables,
+        estimate.arrays,
+        description,
+        estimate.warnings,
+        estimate.verdict,
     )
 
 
@@ -79,11 +85,10 @@ def _in_layers(
     book: Book, options: ClaimOptions, request: Request, trial: Trial
 ) -> tuple[Tried, Estimate | None]:
     """The whole, and the part of it that is above the cap."""
-    earlier = _earlier(book, options.backtests, request)
     if options.large_claim_cap is None:
-        return trial(book, earlier), None
+        return trial(book, _earlier(book, options.backtests, request)), None
     capped, excess = (
-        trial(layer, earlier and earlier_books(layer, options.backtests, like=earlier))
+        trial(layer, earlier_books(layer, options.backtests))
         for layer in layers(book, options.large_claim_cap)
     )
     then = capped.then and excess.then and added_layers(capped.then, excess.then)
@@ -129,7 +134,10 @@ def _ranged(
             count,
         )
         volatilities, weights = volatility_weights(past[index])
-        found = {"systemic_volatility": float(volatilities @ weights), "backtests": len(past[index])}
+        found = {
+            "systemic_volatility": float(volatilities @ weights),
+            "backtests": len(past[index]),
+        }
         untried = (
             "No earlier valuation was tried, so systemic risk is only an assumed volatility of "
             f"about {PRIOR_VOLATILITY:.0%}."

@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from claimwatch.methods.claim.run_offs import KEYS, RESULTS, as_lists, key_columns, schema_of
-from claimwatch.methods.claim.sampling import lot
+from claimwatch.methods.claim.sampling import chance_of_keeping, lot
 from claimwatch.methods.claim.vectors import Vectors
 from claimwatch.models.arrays import Floats
 from claimwatch.models.claim.features import LAG
@@ -110,7 +110,7 @@ def _sample(book: Book, max_claims: int, seed: int) -> DataFrame:
         F.greatest(F.sum("size") / F.count("*"), F.lit(1.0)).alias("mean_size"),
     )
     importance = _EVEN_SHARE + (1 - _EVEN_SHARE) * F.col("size") / F.col("mean_size")
-    chance = F.when(F.col("rate") >= 1, 1.0).otherwise(F.least(F.lit(1.0), F.col("rate") * importance))
+    chance = chance_of_keeping(F.col("rate"), importance)
     return (
         claims.join(F.broadcast(segments), "segment", "inner")
         .where(lot(seed, "claim_id") < chance)

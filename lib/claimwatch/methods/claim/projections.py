@@ -1,6 +1,6 @@
 """Known claims' run-offs, added up by segment, with the claims not yet reported."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from claimwatch.methods.claim.run_offs import expected_within
+from claimwatch.methods.estimate import Estimate
 from claimwatch.models.arrays import Floats
+from claimwatch.models.claim.ranges import Scatter
 from claimwatch.models.claim.unreported import Reported, unreported_costs, unreported_counts
 from claimwatch.models.projection import Projection
 from claimwatch.tables.book import Book, Segment
@@ -18,22 +20,25 @@ from claimwatch.tables.lags import payment_columns
 _GROUP = ["segment", "origin", "entry_lag"]
 
 
-@dataclass(frozen=True)
-class Summed:
-    projection: Projection
-    # The variance of the unreported claims' cost, for each unit of its mean.
-    unreported_dispersion: float
-
-
-def sum_run_offs(run_offs: DataFrame, book: Book, cost_by_origin: bool = False) -> list[Summed]:
-    """One for each segment."""
+def estimate_of(
+    run_offs: DataFrame,
+    book: Book,
+    dispersions: Sequence[Floats] | None = None,
+    cost_by_origin: bool = False,
+) -> Estimate:
+    """`dispersions` has, for each segment and lag, the variance of a unit of reserve."""
     amounts = dict(list(_amounts(run_offs, book).toPandas().groupby("segment")))
     claims = dict(list(_claims(run_offs).toPandas().groupby("segment")))
     nothing = pd.DataFrame({name: [] for name in (*_GROUP, "lag", "amount")}, dtype=int)
-    return [
-        _summed(segment, amounts.get(index, nothing), claims[index], cost_by_origin)
-        for index, segment in enumerate(book.segments)
-    ]
+    projections, scatters = [], []
+    for index, segment in enumerate(book.segments):
+        own, variance = claims[index], np.zeros(len(segment.origins))
+        projections.append(_projection(segment, amounts.get(index, nothing), own, cost_by_origin))
+        if dispersions is not None:
+            at_stake = _by_origin(segment, own, "at_stake")
+            variance = dispersions[index][segment.triangles.age] * at_stake
+        scatters.append(Scatter(variance, _unreported_dispersion(own)))
+    return Estimate(tuple(projections), tuple(scatters), run_offs)
 
 
 def _amounts(run_offs: DataFrame, book: Book) -> DataFrame:
@@ -55,43 +60,53 @@ def _amounts(run_offs: DataFrame, book: Book) -> DataFrame:
 
 
 def _claims(run_offs: DataFrame) -> DataFrame:
-    ultimate = F.abs(F.col("paid") + expected_within() + F.col("tail"))
-    return run_offs.groupBy(*_GROUP).agg(
-        F.count("*").alias("count"),
-        F.sum(ultimate).alias("ultimate"),
-        F.sum(ultimate * ultimate).alias("square"),
+    reserve = expected_within() + F.col("tail")
+    sizes = {"at_stake": F.abs(reserve), "ultimate": F.abs(F.col("paid") + reserve)}
+    return (
+        run_offs.withColumns(sizes)
+        .groupBy(*_GROUP)
+        .agg(
+            F.count("*").alias("count"),
+            *(F.sum(name).alias(name) for name in sizes),
+            F.sum(F.col("ultimate") ** 2).alias("square"),
+        )
     )
 
 
-def _summed(
+def _projection(
     segment: Segment, amounts: pd.DataFrame, claims: pd.DataFrame, cost_by_origin: bool
-) -> Summed:
+) -> Projection:
     triangles = segment.triangles
-    origins, lags = triangles.paid.shape
-
-    def spread_out(rows: pd.DataFrame, value: str, **sizes: int) -> Floats:
-        array = np.zeros((origins, *sizes.values()))
-        rows = rows.dropna(subset=list(sizes)).sort_values(["origin", "entry_lag"])
-        places = [rows["origin"] - segment.first_origin, *(rows[axis] for axis in sizes)]
-        np.add.at(array, tuple(place.to_numpy(int) for place in places), rows[value].to_numpy())
-        return array
-
-    known = spread_out(amounts, "amount", lag=lags + 1)
+    lags = triangles.paid.shape[1]
+    known = _by_origin(segment, amounts, "amount", lag=lags + 1)
     known[:, :-1] *= triangles.future
     reported = Reported(
-        spread_out(claims, "count", entry_lag=lags),
-        spread_out(amounts, "amount", entry_lag=lags, lag=lags + 1),
+        _by_origin(segment, claims, "count", entry_lag=lags),
+        _by_origin(segment, amounts, "amount", entry_lag=lags, lag=lags + 1),
     )
     counts = unreported_counts(triangles, reported)
     unreported = unreported_costs(counts, reported, cost_by_origin)
     whole = known + unreported
-    late = claims[claims["entry_lag"] > 0]
-    alike = late if late["ultimate"].sum() > 0 else claims
-    projection = Projection(
+    return Projection(
         payments=whole[:, :-1],
         tail=whole[:, -1],
         ibnyr_payments=unreported[:, :-1],
         ibnyr_tail=unreported[:, -1],
         parameters={"unreported_claims": counts.sum(axis=1).tolist()},
     )
-    return Summed(projection, float(alike["square"].sum() / (alike["ultimate"].sum() or 1)))
+
+
+def _by_origin(segment: Segment, rows: pd.DataFrame, value: str, **sizes: int) -> Floats:
+    """An array with an axis for origins, and one for each column named in `sizes`."""
+    array = np.zeros((len(segment.origins), *sizes.values()))
+    rows = rows.dropna(subset=list(sizes)).sort_values(["origin", "entry_lag"])
+    places = [rows["origin"] - segment.first_origin, *(rows[axis] for axis in sizes)]
+    np.add.at(array, tuple(place.to_numpy(int) for place in places), rows[value].to_numpy())
+    return array
+
+
+def _unreported_dispersion(claims: pd.DataFrame) -> float:
+    """For a Poisson number of claims, it is their second moment over their first."""
+    late = claims[claims["entry_lag"] > 0]
+    alike = late if late["ultimate"].sum() > 0 else claims
+    return float(alike["square"].sum() / (alike["ultimate"].sum() or 1))

@@ -4,7 +4,7 @@ A frame of run-offs has one row for each known claim:
 
 | Column | Holds |
 |---|---|
-| `segment`, `claim_id`, `origin`, `entry_lag`, `paid`, `case_reserve` | As at the valuation |
+| `segment`, `claim_id`, `origin`, `entry_lag`, `live`, `paid`, `case_reserve` | At the valuation |
 | `expected` | The expected payment in each period, up to the segment's last lag |
 | `tail` | What is expected after that lag |
 | `lower`, `upper` | Bounds on the two together |
@@ -15,6 +15,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from claimwatch.methods.claim.vectors import is_live
 from claimwatch.methods.forecast import ClaimForecast, Request
 from claimwatch.models.arrays import Floats, Ints
 from claimwatch.tables.book import Book
@@ -25,6 +26,7 @@ KEYS = {
     "claim_id": "string",
     "origin": "int",
     "entry_lag": "int",
+    "live": "boolean",
     "paid": "double",
     "case_reserve": "double",
 }
@@ -34,7 +36,12 @@ RESULTS = {"expected": "array<double>", "tail": "double", "lower": "double", "up
 def key_columns(book: Book) -> list[Column]:
     """`KEYS`, from `prediction_rows`."""
     assert book.claims is not None
-    derived = {"paid": F.col("shown_paid"), "case_reserve": total(book.claims.layout.case_columns)}
+    layout = book.claims.layout
+    derived = {
+        "live": is_live(layout),
+        "paid": F.col("shown_paid"),
+        "case_reserve": total(layout.case_columns),
+    }
     return [derived.get(name, F.col(name)).cast(kind).alias(name) for name, kind in KEYS.items()]
 
 

@@ -39,7 +39,12 @@ class Tried:
 
 
 def try_method(
-    name: str, method: Method[Any], options: Any, book: Book, earlier: Earlier | None, request: Request
+    name: str,
+    method: Method[Any],
+    options: Any,
+    book: Book,
+    earlier: Earlier | None,
+    request: Request,
 ) -> Tried:
     """Worked out once for a run, however many labels and blends ask for it."""
     own = options.model_dump_json(exclude=set(ClaimOptions.model_fields))
@@ -53,14 +58,18 @@ def try_method(
         return Tried(now, None)
     with stage(f"Trying {name} at {len(earlier.books)} earlier valuation(s)"):
         stacked = earlier.stacked
-        return Tried(now, request.once((name, own), stacked, lambda: estimator(stacked, options, request, True)))
+        return Tried(
+            now,
+            request.once((name, own), stacked, lambda: estimator(stacked, options, request, True)),
+        )
 
 
 def _of_forecasts(forecasts: Sequence[Forecast]) -> Estimate:
     """Triangle forecasts, laid end to end."""
     projections = [projection for forecast in forecasts for projection in forecast.projections]
     errors = [
-        p.risk["process"].by_origin if "process" in p.risk else np.zeros(len(p.tail)) for p in projections
+        p.risk["process"].by_origin if "process" in p.risk else np.zeros(len(p.tail))
+        for p in projections
     ]
     return Estimate(
         tuple(replace(projection, spread={}, risk={}) for projection in projections),

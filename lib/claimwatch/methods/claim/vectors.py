@@ -1,6 +1,6 @@
 """From a lag table's columns to the feature vectors of `models.claim.features`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
@@ -25,12 +25,19 @@ class Vectors:
         return numbered("x", len(self.features))
 
     @property
+    def described(self) -> "Vectors":
+        """Without Spark's columns, so that it can go to a worker."""
+        return replace(self, values=[])
+
+    @property
     def columns(self) -> list[Column]:
         pairs = zip(self.values, self.names, strict=True)
         return [value.cast("double").alias(name) for value, name in pairs]
 
 
-def feature_vectors(book: Book, depth: int = 1, with_origin: bool = False) -> Vectors:
+def feature_vectors(
+    book: Book, depth: int = 1, *, with_origin: bool = False, with_covariates: bool = True
+) -> Vectors:
     claims = book.claims
     assert claims is not None
     layout, states = claims.layout, state_columns(claims.layout)
@@ -58,7 +65,7 @@ def feature_vectors(book: Book, depth: int = 1, with_origin: bool = False) -> Ve
         (Feature("days to report", "amount"), F.col("reporting_delay")),
         (Feature("accident month in its period", "count"), F.col("accident_month")),
         *([(Feature("origin number", "count"), F.col("origin"))] if with_origin else []),
-        *coded_covariates(claims),
+        *(coded_covariates(claims) if with_covariates else []),
     ]
     counts = map(len, (layout.flags, layout.payment_types, layout.reserve_types))
     flags, payments, cases = counts

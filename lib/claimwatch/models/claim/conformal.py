@@ -64,7 +64,10 @@ def calibrate(followed: Followed, level: float, random: np.random.Generator) -> 
         floor = _FLOOR_SHARE * float(np.median(np.abs(live))) or 1.0
     unknown = np.full(LIVE_BANDS + 1, np.nan)
     found = Calibration(floor, edges, unknown, unknown.copy(), np.zeros(LIVE_BANDS + 1, dtype=int))
-    then, now = (followed.reserve_then, followed.live_then), (followed.reserve_now, followed.live_now)
+    then, now = (
+        (followed.reserve_then, followed.live_then),
+        (followed.reserve_now, followed.live_now),
+    )
     group_then, group_now = found.group(*then), found.group(*now)
     remaining = np.where(followed.live_now, followed.reserve_now, 0.0)
     for _ in range(_COMPLETION_ROUNDS):

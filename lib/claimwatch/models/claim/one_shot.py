@@ -36,16 +36,21 @@ class OneShot:
 
 
 def terms(features: Floats, shape: Shape) -> Floats:
-    """A constant, the size, its root, paid to date, the flags, and each payment and case reserve."""
+    """A constant, the size, its root, paid to date, and each flag, payment and case reserve."""
     known = np.nan_to_num(features)
     size = known[:, CASE if shape.cases else PAID]
     state = known[:, STATE + 1 : STATE + shape.state_width]
-    return np.column_stack([np.ones(len(known)), size, np.sqrt(np.abs(size)), known[:, PAID], state])
+    return np.column_stack(
+        [np.ones(len(known)), size, np.sqrt(np.abs(size)), known[:, PAID], state]
+    )
 
 
 def fit_one_shot(panel: Panel) -> OneShot:
     last, design = panel.last_lag, terms(panel.features, panel.shape)
-    coefficients, timing = np.zeros((last + 1, 2, design.shape[1])), np.zeros((last + 1, 2, last + 2))
+    coefficients, timing = (
+        np.zeros((last + 1, 2, design.shape[1])),
+        np.zeros((last + 1, 2, last + 2)),
+    )
     # Where nothing is observed, as at the last lag, the case reserve stands, as tail.
     coefficients[:, :, _SIZE], timing[:, :, -1] = bool(panel.shape.cases), 1.0
     amounts, reserve = panel.observed(), np.zeros(len(design))
@@ -58,7 +63,9 @@ def fit_one_shot(panel: Panel) -> OneShot:
                 weight = panel.weight[panel.claim[followed]]
                 later = amounts[panel.claim[followed], lag + 1 :]
                 by_case = bool(live and panel.shape.cases)
-                coefficients[lag, live] = _regress(design[followed], later.sum(axis=1), weight, by_case)
+                coefficients[lag, live] = _regress(
+                    design[followed], later.sum(axis=1), weight, by_case
+                )
                 if (by_lag := weight @ later).any():
                     timing[lag, live, lag + 1 :] = _shares(by_lag)
             reserve[rows] = design[rows] @ coefficients[lag, live]
@@ -87,7 +94,9 @@ def _regress(design: Floats, target: Floats, weight: Floats, by_case: bool) -> F
     scaled = design[:, used] / spread[used]
     normal = scaled.T @ (precision[:, None] * scaled) + _PRIOR_CLAIMS * np.eye(used.sum())
     fitted = prior.copy()
-    fitted[used] += np.linalg.solve(normal, scaled.T @ (precision * (target - design @ prior))) / spread[used]
+    fitted[used] += (
+        np.linalg.solve(normal, scaled.T @ (precision * (target - design @ prior))) / spread[used]
+    )
     return np.asarray(fitted + base * (total - weight @ design @ fitted))
 
 

@@ -45,10 +45,12 @@ class Panel:
         return live_rows(self.features, self.shape)
 
     def observed(self) -> Floats:
-        """Claims by lags, then the tail: payments after entry, and case reserves at the last lag."""
+        """Claims by lags, then the tail: payments after entry, and the last lag's case reserve."""
         amounts = np.zeros((len(self.weight), self.last_lag + 2))
         last = self.lag == self.last_lag
-        amounts[self.claim, self.lag + 1] = np.where(last, self.features[:, CASE], self.next_payment)
+        amounts[self.claim, self.lag + 1] = np.where(
+            last, self.features[:, CASE], self.next_payment
+        )
         return amounts
 
     def dispersions(self, reserve: Floats) -> Floats:

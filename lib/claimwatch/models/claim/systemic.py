@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from claimwatch.models.arrays import Floats
 
-# A few backtests cannot show that there is no such risk, so the volatility has an exponential prior.
+# The mean of an exponential prior: a few backtests cannot show that there is no such risk.
 PRIOR_VOLATILITY = 0.05
 _VOLATILITIES = np.linspace(0.001, 0.4, 400)
 

@@ -1,0 +1,1 @@
+"""`blend`: claim-level and triangle methods, weighted by backtests inside the known data."""

@@ -1,0 +1,93 @@
+"""`blend` from a book to a forecast."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from claimwatch.config.run import methods_by_label
+from claimwatch.methods.blend.combine import combined
+from claimwatch.methods.blend.evidence import members_table, trials_table, verdict
+from claimwatch.methods.claim.method import ranged_forecast
+from claimwatch.methods.claim.options import ClaimOptions
+from claimwatch.methods.claim.tried import Tried, try_method
+from claimwatch.methods.forecast import Forecast, Method, Request
+from claimwatch.methods.registry import Choice, choose, default_members
+from claimwatch.models.claim.weights import blend_weights, losses
+from claimwatch.runtime.progress import stage
+from claimwatch.tables.book import Book
+from claimwatch.tables.earlier import Earlier
+
+
+class BlendOptions(ClaimOptions):
+    members: dict[str, dict[str, Any]] | None = Field(None, min_length=2)
+
+    @field_validator("members", mode="before")
+    @classmethod
+    def _by_label(cls, given: Any) -> Any:
+        return methods_by_label(given)
+
+    @field_validator("members")
+    @classmethod
+    def _each_is_a_method(cls, given: Any) -> Any:
+        for label, options in (given or {}).items():
+            if options.get("use", label) == "blend":
+                raise ValueError("a blend cannot be a member of a blend.")
+            if shared := [key for key in options if key in ClaimOptions.model_fields]:
+                raise ValueError(f"set {shared[0]} on the blend, not on its member {label}.")
+            choose(label, options)
+        return given
+
+
+def _forecast(book: Book, options: BlendOptions, request: Request) -> Forecast:
+    has_incurred = all(segment.triangles.incurred is not None for segment in book.segments)
+    wanted = options.members or default_members(book.claims is not None, has_incurred)
+    members = [choose(label, given) for label, given in wanted.items()]
+    for member in members:
+        member.require_input(book)
+    return ranged_forecast(book, options, request, partial(_try_blend, members, request))
+
+
+def _try_blend(
+    members: list[Choice], request: Request, book: Book, earlier: Earlier | None
+) -> Tried:
+    tried = {}
+    for member in members:
+        with stage(f"Blend member {member.label}"):
+            arguments = member.name, member.method, member.options
+            tried[member.label] = try_method(*arguments, book, earlier, request)
+    past = {label: one.past_errors(book, earlier) for label, one in tried.items()}
+    weights = np.array([blend_weights(losses(own)) for own in zip(*past.values(), strict=True)])
+    estimates = {label: one.now for label, one in tried.items()}
+    now, then = combined(list(estimates.values()), weights, book), None
+    if earlier:
+        before = [one.then for one in tried.values() if one.then]
+        then = combined(before, weights[[copy.segment for copy in earlier.copies]], earlier.stacked)
+    trials = trials_table(book, earlier, past)
+    projections = [
+        replace(
+            projection,
+            parameters={"weights": dict(zip(tried, weights[index].tolist(), strict=True))},
+            warnings=tuple(
+                f"{label}: {warning}"
+                for label, estimate in estimates.items()
+                for warning in estimate.projections[index].warnings
+            ),
+        )
+        for index, projection in enumerate(now.projections)
+    ]
+    now = replace(
+        now,
+        projections=tuple(projections),
+        run_offs=None if now.run_offs is None else request.hold(now.run_offs),
+        watch=next((one.watch for one in estimates.values() if one.watch is not None), None),
+        tables={"blend_members": members_table(book, estimates, weights), "blend_trials": trials},
+        warnings=tuple(f"{label}: {w}" for label, one in estimates.items() for w in one.warnings),
+        verdict=verdict(trials),
+    )
+    return Tried(now, then)
+
+
+BLEND = Method(BlendOptions, _forecast)

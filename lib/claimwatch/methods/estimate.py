@@ -1,0 +1,31 @@
+"""A method's best estimate: what it hands on to be given ranges, or to be blended."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from numpy.typing import NDArray
+from pyspark.sql import DataFrame
+
+from claimwatch.models.claim.ranges import Scatter
+from claimwatch.models.projection import Projection
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The fields that `Forecast` also has mean the same there."""
+
+    # One of each for each of the book's segments.
+    projections: tuple[Projection, ...]
+    scatters: tuple[Scatter, ...]
+    # As `claim.run_offs` describes. None for a triangle method.
+    run_offs: DataFrame | None = None
+    watch: DataFrame | None = None
+    # Further claim-level tables by name, each with `segment` and `claim_id`.
+    claim_tables: Mapping[str, DataFrame] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    description: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    verdict: str | None = None

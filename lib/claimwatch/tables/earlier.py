@@ -1,0 +1,98 @@
+"""The book at earlier valuations, for the backtests that a method runs inside its known data."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from pyspark.sql import functions as F
+
+from claimwatch.models.triangle.data import Triangles
+from claimwatch.tables.book import Book, Claims, Segment
+
+# Periods of history that an earlier valuation needs.
+_FEWEST_PERIODS = 2
+
+
+@dataclass(frozen=True)
+class Copy:
+    """One of the book's segments, as it stood so many periods back."""
+
+    segment: int
+    back: int
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """`copies` describes the segments of `books` laid end to end, and those of `stacked`."""
+
+    copies: list[Copy]
+    # One for each valuation, with triangles only.
+    books: list[Book]
+    # All the copies as the segments of one book, each moved forward in time to the valuation. A
+    # method that models segments apart can then work on every valuation in one pass.
+    stacked: Book
+
+
+def earlier_books(book: Book, count: int) -> Earlier | None:
+    """Up to `count` valuations, a year apart if the history allows. None if it allows none."""
+    room = max(_periods_known(segment.triangles) for segment in book.segments) - _FEWEST_PERIODS
+    step = max(1, min(book.calendar.periods_per_year, room // max(count, 1)))
+    copies, books, moved = [], [], []
+    for back in range(step, min(room, count * step) + 1, step):
+        cut = {index: _cut(segment, back) for index, segment in enumerate(book.segments)}
+        if kept := {index: segment for index, segment in cut.items() if segment}:
+            copies += [Copy(index, back) for index in kept]
+            moved += [replace(s, first_origin=s.first_origin + back) for s in kept.values()]
+            valuation = book.calendar.end(book.period - back)
+            books.append(
+                replace(book, valuation=valuation, segments=(*kept.values(),), claims=None)
+            )
+    if not copies:
+        return None
+    claims = book.claims and _stacked(book.claims, copies, book.period)
+    return Earlier(copies, books, replace(book, segments=tuple(moved), claims=claims))
+
+
+def _periods_known(triangles: Triangles) -> int:
+    row, lag = np.nonzero(~np.isnan(triangles.paid))
+    return triangles.oldest_age + 1 - int((row + lag).min()) if len(row) else 0
+
+
+def _cut(segment: Segment, back: int) -> Segment | None:
+    triangles = segment.triangles
+    if _periods_known(triangles) - back < _FEWEST_PERIODS:
+        return None
+    oldest_age = triangles.oldest_age - back
+    changes = {}
+    for field in fields(Triangles):
+        if isinstance(values := getattr(triangles, field.name), np.ndarray):
+            values = values[: oldest_age + 1]
+            if values.ndim == 2:
+                values = values[:, : oldest_age + 1]
+                values = np.where(
+                    np.indices(values.shape).sum(axis=0) <= oldest_age, values, np.nan
+                )
+            changes[field.name] = values
+    cut = replace(triangles, oldest_age=oldest_age, **changes)  # type: ignore[arg-type]
+    if not np.nan_to_num(cut.paid if cut.reported is None else cut.reported).any():
+        return None
+    return replace(segment, triangles=cut)
+
+
+def _stacked(claims: Claims, copies: list[Copy], period: int) -> Claims:
+    """Each claim keeps the origin and segment that it has now."""
+    rows = [(copy.segment, copy.back, index) for index, copy in enumerate(copies)]
+    index = claims.history.sparkSession.createDataFrame(rows, "segment int, back int, copy int")
+    back = F.col("back")
+    history = (
+        claims.history.join(F.broadcast(index), "segment", "inner")
+        .where(F.col("period") + back <= period)
+        .withColumns(
+            {
+                **{name: F.col(name) + back for name in ("origin", "entry", "period")},
+                "until": F.least(F.col("until") + back, F.lit(period)),
+                "segment": F.col("copy"),
+            }
+        )
+        .drop("back", "copy")
+    )
+    return replace(claims, history=history, cached=None)

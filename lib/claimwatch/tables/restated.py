@@ -1,0 +1,87 @@
+"""The book with its amounts restated: at the valuation's prices, or as a layer of each claim."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+from claimwatch.tables.book import Book
+from claimwatch.tables.history import settled, total
+from claimwatch.tables.lags import payment_columns
+from claimwatch.tables.triangles import as_triangles, triangle_cells
+
+
+def revalued(book: Book, factor_by_period: Mapping[int, float]) -> Book:
+    """Each payment and case reserve times the factor of its period.
+
+    A balance that is carried forward keeps the factor of the period that stated it, except at the
+    valuation, where it stands as it is. What was paid before the extract begins takes the first.
+    """
+    assert book.claims is not None
+    layout, first = book.claims.layout, min(factor_by_period)
+    factors = F.lit([factor_by_period[period] for period in range(first, book.period + 1)])
+    factor = factors[F.greatest(F.col("period") - first, F.lit(0))]
+    so_far = (
+        Window.partitionBy("claim_id")
+        .orderBy("date")
+        .rowsBetween(Window.unboundedPreceding, Window.currentRow)
+    )
+    standing = F.when(F.col("until") == book.period, 1.0).otherwise(factor)
+    changes = {name: F.col(name) * standing for name in layout.case_columns}
+    for paid, payment in zip(layout.paid_columns, payment_columns(layout), strict=True):
+        changes[payment] = F.col(payment) * factor
+        changes[paid] = settled(F.sum(F.coalesce(payment, paid) * factor).over(so_far))
+    return _with_history(book, book.claims.history.withColumns(changes))
+
+
+def layers(book: Book, cap: float) -> tuple[Book, Book]:
+    """Each claim's paid and incurred up to the cap, and the excess over it.
+
+    Payment types share a period's capped payment as they share the payment.
+    """
+    assert book.claims is not None
+    layout, history = book.claims.layout, book.claims.history
+    payments = payment_columns(layout)
+    paid, case, payment = total(layout.paid_columns), total(layout.case_columns), total(payments)
+
+    def capped_share(start: Column, amount: Column) -> Column:
+        inside = F.least(start + amount, F.lit(cap)) - F.least(start, F.lit(cap))
+        partly = F.coalesce(F.try_divide(inside, amount), F.lit(0.0))
+        return F.when(F.greatest(start, start + amount) <= cap, 1.0).otherwise(partly)
+
+    shares = {
+        **dict.fromkeys(layout.paid_columns, capped_share(F.lit(0.0), paid)),
+        **dict.fromkeys(layout.case_columns, capped_share(paid, case)),
+        **dict.fromkeys(payments, capped_share(paid - payment, payment)),
+    }
+    capped = {name: settled(F.col(name) * share) for name, share in shares.items()}
+    excess = {name: settled(F.col(name) - amount) for name, amount in capped.items()}
+    below, above = (_with_history(book, history.withColumns(part)) for part in (capped, excess))
+    return below, above
+
+
+def _with_history(book: Book, history: DataFrame) -> Book:
+    claims = book.claims
+    assert claims is not None
+    cells = dict(list(triangle_cells(history, claims.layout).toPandas().groupby("segment")))
+    segments = [
+        replace(
+            segment,
+            triangles=replace(
+                as_triangles(
+                    cells[index],
+                    segment.origins,
+                    book.period,
+                    claims.layout,
+                    book.calendar,
+                    claims.coverage,
+                ),
+                premium=segment.triangles.premium,
+            ),
+        )
+        for index, segment in enumerate(book.segments)
+    ]
+    return replace(
+        book, segments=tuple(segments), claims=replace(claims, history=history, cached=None)
+    )
