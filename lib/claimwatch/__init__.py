@@ -8,9 +8,15 @@ if TYPE_CHECKING:
     from claimwatch.errors import ConfigError as ConfigError
     from claimwatch.errors import InputError as InputError
     from claimwatch.errors import OutputError as OutputError
+    from claimwatch.models.interval.estimators import AdaptiveConformal as AdaptiveConformal
+    from claimwatch.models.interval.estimators import ModelFreeBound as ModelFreeBound
+    from claimwatch.models.interval.estimators import OutOfBagConformal as OutOfBagConformal
+    from claimwatch.models.interval.estimators import PowerNormalRegion as PowerNormalRegion
+    from claimwatch.models.interval.estimators import SplitConformal as SplitConformal
     from claimwatch.pipelines.backtest import backtest as backtest
     from claimwatch.pipelines.demo import demo as demo
     from claimwatch.pipelines.generate import generate as generate
+    from claimwatch.pipelines.intervals import intervals as intervals
     from claimwatch.pipelines.prepare import prepare as prepare
     from claimwatch.pipelines.reserve import reserve as reserve
     from claimwatch.publish.run import Run as Run
@@ -25,9 +31,15 @@ _HOMES = {
     "InputError": "errors",
     "OutputError": "errors",
     "Run": "publish.run",
+    "AdaptiveConformal": "models.interval.estimators",
+    "ModelFreeBound": "models.interval.estimators",
+    "OutOfBagConformal": "models.interval.estimators",
+    "PowerNormalRegion": "models.interval.estimators",
+    "SplitConformal": "models.interval.estimators",
     "backtest": "pipelines.backtest",
     "demo": "pipelines.demo",
     "generate": "pipelines.generate",
+    "intervals": "pipelines.intervals",
     "open_run": "publish.run",
     "prepare": "pipelines.prepare",
     "reserve": "pipelines.reserve",

@@ -130,6 +130,26 @@ def backtest(
     show_run(run)
 
 
+@app.command()
+def intervals(
+    config: ConfigFile,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    overrides: Overrides = None,
+    from_run: Annotated[
+        str | None, typer.Option(metavar="RUN", help="Score with this run's models; fit nothing.")
+    ] = None,
+) -> None:
+    """Give each policy a prediction interval, and check the intervals on held-out policies."""
+    from claimwatch.publish.intervals_terminal import show_intervals
+
+    run = claimwatch.intervals(
+        config, from_run=from_run, out=out, overwrite=overwrite, overrides=overrides or ()
+    )
+    show_intervals(run)
+    show_run(run)
+
+
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit 0 is success, 2 is bad input or config, and 1 is anything else."""
     _show_progress_only()

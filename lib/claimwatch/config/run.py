@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from claimwatch.config.calendar import MONTH_END, Calendar, Grain
 from claimwatch.config.inputs import ClaimsInput, PoliciesInput, TrianglesInput
+from claimwatch.config.intervals import IntervalSettings
 from claimwatch.config.section import Section
 
 Probability = Annotated[float, Field(gt=0, lt=1)]
@@ -39,6 +40,7 @@ class Config(Section):
     prepared: str | None = None
     target: Literal["total", "severity", "rate"] = "total"
     backtest: BacktestSettings = BacktestSettings()
+    intervals: IntervalSettings = IntervalSettings()
     mlflow: TrackingSettings = TrackingSettings()
 
     @property

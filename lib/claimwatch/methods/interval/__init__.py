@@ -1,0 +1,1 @@
+"""Prediction intervals for policies, as Spark runs them."""

@@ -1,0 +1,87 @@
+"""The simple stages: a constant, a log-link GLM, and a regressor of the user's."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import TweedieRegressor
+from sklearn.utils.validation import has_fit_parameter
+
+from claimwatch.models.arrays import Floats
+
+POISSON, GAMMA = 1, 2
+
+
+class Stage(Protocol):
+    def predict(self, x: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: float
+
+    def predict(self, x: Floats) -> Floats:
+        return np.full(len(x), self.value)
+
+
+@dataclass(frozen=True)
+class Glm:
+    intercept: float
+    coefficients: Floats
+    # The linear predictor's range in training. Beyond it a log link runs away.
+    least: float
+    most: float
+
+    def predict(self, x: Floats) -> Floats:
+        linear = self.intercept + (x * self.coefficients).sum(axis=1)
+        return np.asarray(np.exp(np.clip(linear, self.least, self.most)))
+
+
+@dataclass(frozen=True)
+class Regressor:
+    """Lives in memory only: it cannot be saved without a pickle."""
+
+    fitted: Any
+
+    def predict(self, x: Floats) -> Floats:
+        return np.asarray(self.fitted.predict(x), dtype=np.float64).reshape(len(x))
+
+
+def mean_of(y: Floats, weight: Floats) -> float:
+    return float(np.average(y, weights=weight)) if len(y) else 0.0
+
+
+def fit_glm(x: Floats, y: Floats, weight: Floats, power: int) -> Glm:
+    centre, mean = x.mean(axis=0), mean_of(y, weight)
+    scale = np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1.0)
+    # A ridge worth one row: it settles the full set of dummies, and little else.
+    model = TweedieRegressor(power=power, link="log", alpha=1 / len(y), solver="newton-cholesky")
+    with warnings.catch_warnings():
+        # Calibration holds whatever the fit.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        model.fit((x - centre) / scale, y / mean, sample_weight=weight)
+    coefficients = model.coef_ / scale
+    intercept = float(model.intercept_ + np.log(mean) - centre @ coefficients)
+    linear = intercept + x @ coefficients
+    return Glm(intercept, coefficients, float(linear.min()), float(linear.max()))
+
+
+def fit_regressor(
+    regressor: Any, x: Floats, y: Floats, weight: Floats, seed: int
+) -> Regressor | Constant:
+    """A fitted copy. It is given the weights if it takes them, and a seed if it has none."""
+    if not len(y):
+        return Constant(0.0)
+    copy = clone(regressor, safe=False)
+    settings = copy.get_params() if hasattr(copy, "get_params") else {}
+    for name, value in settings.items():
+        if name.rpartition("__")[2] == "random_state" and value is None:
+            copy.set_params(**{name: seed % 2**31})
+    if np.ptp(weight) > 0 and has_fit_parameter(copy, "sample_weight"):
+        copy.fit(x, y, sample_weight=weight)
+    else:
+        copy.fit(x, y)
+    return Regressor(copy)

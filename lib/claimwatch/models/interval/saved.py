@@ -1,0 +1,86 @@
+"""Fitted models as JSON and arrays. Loading builds only the classes listed here, and runs no code.
+
+A model is {"kind": class, field: value, ...}. An array is {"array": its name in the archive}, and
+a number that JSON lacks is {"number": "inf"}. So the class and field names are part of the format.
+"""
+
+import io
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from claimwatch.models.interval.adaptive import Adaptive
+from claimwatch.models.interval.bagging import Bagged, Trees
+from claimwatch.models.interval.boosting import Boosted, Booster
+from claimwatch.models.interval.encoding import Category, Encoding, Number
+from claimwatch.models.interval.joint import Conditional, Joint, Neighbours
+from claimwatch.models.interval.model_free import ModelFree
+from claimwatch.models.interval.portfolio import Calibrated, Columns, Portfolio, Risk, Segment
+from claimwatch.models.interval.power_normal import Multivariate, PowerNormal
+from claimwatch.models.interval.regressors import Constant, Glm
+from claimwatch.models.interval.two_stage import TwoStage
+
+FORMAT = "claimwatch-intervals"
+FORMAT_VERSION = 1
+_KINDS: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (
+        *(Portfolio, Columns, Segment, Calibrated, Risk, Encoding, Number, Category),
+        *(TwoStage, Constant, Glm, Bagged, Trees, Boosted, Booster, Adaptive, ModelFree),
+        *(Joint, Conditional, Neighbours, Multivariate, PowerNormal),
+    )
+}
+
+
+def dumped(model: Any) -> tuple[str, bytes]:
+    """The JSON, and the arrays as an .npz archive."""
+    arrays: dict[str, Any] = {}
+    described = {"format": FORMAT, "format_version": FORMAT_VERSION, "model": _plain(model, arrays)}
+    archive = io.BytesIO()
+    np.savez_compressed(archive, **arrays)
+    return json.dumps(described, allow_nan=False), archive.getvalue()
+
+
+def loaded(text: str, archive: bytes) -> Any:
+    described = json.loads(text)
+    if described["format"] != FORMAT:
+        raise ValueError("it holds no interval models")
+    if described["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"it has format version {described['format_version']}, and this claimwatch reads up "
+            f"to {FORMAT_VERSION}. Upgrade claimwatch"
+        )
+    with np.load(io.BytesIO(archive), allow_pickle=False) as arrays:
+        return _built(described["model"], arrays)
+
+
+def _plain(value: Any, arrays: dict[str, Any]) -> Any:
+    if isinstance(value, np.ndarray):
+        arrays[name := f"a{len(arrays)}"] = value
+        return {"array": name}
+    if isinstance(value, tuple):
+        return [_plain(item, arrays) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"number": str(value)}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if _KINDS.get(kind := type(value).__name__) is not type(value):
+        raise TypeError(f"A {kind} cannot be saved.")
+    return {"kind": kind, **{f.name: _plain(getattr(value, f.name), arrays) for f in fields(value)}}
+
+
+def _built(value: Any, arrays: Mapping[str, Any]) -> Any:
+    if isinstance(value, list):
+        return tuple(_built(item, arrays) for item in value)
+    if not isinstance(value, dict):
+        return value
+    if "kind" not in value:
+        return arrays[value["array"]] if "array" in value else float(value["number"])
+    parts = {name: _built(item, arrays) for name, item in value.items() if name != "kind"}
+    return _KINDS[value["kind"]](**parts)

@@ -1,0 +1,152 @@
+"""`intervals`: a prediction interval for each policy, and the evidence that it holds."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+
+import pandas as pd
+from pyspark import StorageLevel
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from claimwatch.config.load import ConfigLike, load_config
+from claimwatch.config.run import Config
+from claimwatch.errors import ConfigError
+from claimwatch.evaluate.interval_coverage import coverage_table, tallied
+from claimwatch.ingest.policies import read_new_policies, read_policies
+from claimwatch.ingest.rows import PolicyRows
+from claimwatch.methods.interval.calibrate import calibrated
+from claimwatch.methods.interval.division import divided, keyed
+from claimwatch.methods.interval.fit import fitted_portfolio
+from claimwatch.methods.interval.options import Options, chosen_interval_methods
+from claimwatch.methods.interval.predict import predicted
+from claimwatch.models.interval.portfolio import Columns, Portfolio, Role
+from claimwatch.pipelines.steps import Data, session_for
+from claimwatch.publish.destination import choose_destination
+from claimwatch.publish.intervals import (
+    Results,
+    calibration_report,
+    coverage_report,
+    publish_intervals,
+)
+from claimwatch.publish.intervals_saved import SavedRun
+from claimwatch.publish.run import PathLike, Run
+from claimwatch.runtime.progress import stage
+
+
+def intervals(
+    config: ConfigLike,
+    data: Data | None = None,
+    *,
+    predict: Data | None = None,
+    from_run: PathLike | None = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    overrides: Iterable[str] = (),
+    spark: SparkSession | None = None,
+) -> Run:
+    """Give policies prediction intervals by each of the config's methods, and write the run.
+
+    The arguments are those of `reserve`. `predict` stands in for `policies.predict`. With
+    `from_run`, the models saved in that folder score the policies, and nothing is fitted.
+    """
+    config = load_config(config, overrides)
+    saved = None if from_run is None else SavedRun.of(from_run)
+    config = config if saved is None else saved.applied_to(config)
+    methods = chosen_interval_methods(config)
+    _require_policies(config, data, predict, scoring_only=saved is not None)
+    destination = choose_destination(config, "intervals", out, overwrite)
+    spark = session_for(data if data is not None else predict, spark, config)
+    with ExitStack() as held:
+        with stage("Reading the input"):
+            if saved is None:
+                rows = read_policies(spark, config, {"policies": data, "predict": predict})
+            else:
+                given = data if predict is None else predict
+                rows = read_new_policies(spark, config, saved.covariates, given)
+        held.callback(rows.release)
+        if saved is None:
+            results = _fit_and_score(config, rows, methods, held)
+        else:
+            results = _score(config, rows, methods, saved, held)
+        return publish_intervals(destination, config, rows, results)
+
+
+def _fit_and_score(
+    config: Config, rows: PolicyRows, methods: dict[str, Options], held: ExitStack
+) -> Results:
+    with stage("Fitting the models"):
+        division = divided(rows, config.intervals, config.seed)
+        portfolio = fitted_portfolio(
+            division, _columns(config, rows), methods, config.level, config.seed
+        )
+    with stage("Calibrating"):
+        checked, final = calibrated(portfolio, division, methods, all_rows=rows.predict is not None)
+    held_out = division.frame.where(F.col("role") == int(Role.HELD_OUT))
+    with stage("Scoring the held-out policies"):
+        found, tally = _scored(checked.portfolio, held_out, rows, held)
+    samples = {"held_out": coverage_table(tally, rows.segment_columns)}
+    warnings = [*division.warnings, *final.shortfalls()]
+    if rows.predict is not None:
+        if tally.empty or (checked.shortfalls() and not final.shortfalls()):
+            warnings.append("There are too few policies to check the intervals on held-out ones.")
+        with stage("Scoring the new policies"):
+            found, tally = _scored(final.portfolio, rows.predict, rows, held)
+        samples["predict"] = coverage_table(tally, rows.segment_columns)
+    coverage, calibration = coverage_report(samples, portfolio), calibration_report(final)
+    return Results(
+        final.portfolio, methods, found, tally, coverage, calibration, held_out, warnings
+    )
+
+
+def _score(
+    config: Config, rows: PolicyRows, methods: dict[str, Options], saved: SavedRun, held: ExitStack
+) -> Results:
+    portfolio, run = saved.portfolio, saved.run
+    with stage("Scoring the new policies"):
+        found, tally = _scored(portfolio, rows.frame, rows, held)
+    earlier = run.table("coverage")
+    new = coverage_report({"predict": coverage_table(tally, rows.segment_columns)}, portfolio)
+    tables = [earlier[earlier["sample"] == "held_out"], new]
+    coverage = pd.concat([one for one in tables if len(one)] or [new], ignore_index=True)
+    calibration = run.table("calibration")
+    warnings = [
+        f"{label}: some saved bounds are infinite. The table calibration shows which."
+        for label in calibration.loc[calibration["threshold"] == float("inf"), "method"]
+    ]
+    drawn = keyed(rows.frame, config.seed)
+    return Results(
+        portfolio, methods, found, tally, coverage, calibration, drawn, warnings, run.path
+    )
+
+
+def _scored(
+    portfolio: Portfolio, policies: DataFrame, rows: PolicyRows, held: ExitStack
+) -> tuple[DataFrame, pd.DataFrame]:
+    # On disk, so that memory does not grow with the book.
+    found = predicted(portfolio, policies).persist(StorageLevel.DISK_ONLY)
+    held.callback(found.unpersist)
+    return found, tallied(found, rows.segment_columns, portfolio.level)
+
+
+def _columns(config: Config, rows: PolicyRows) -> Columns:
+    assert config.policies
+    names, kinds = (tuple(getattr(c, part) for c in rows.covariates) for part in ("name", "kind"))
+    return Columns(config.target, rows.segments, names, kinds, config.policies.columns.exposure)
+
+
+def _require_policies(
+    config: Config, data: Data | None, predict: Data | None, *, scoring_only: bool
+) -> None:
+    policies = config.policies
+    assert policies
+    for name, given in (("data", data), ("predict", predict)):
+        if given is not None and not isinstance(given, DataFrame | pd.DataFrame):
+            kind = type(given).__name__
+            raise ConfigError(f"{name} must be a Spark or pandas DataFrame, not {kind}.")
+    has_new = scoring_only and (predict is not None or policies.predict)
+    if data is None and not (policies.path or policies.table or has_new):
+        raise ConfigError("The config needs policies.path or policies.table.")
+    outcomes = {policies.columns.amount, policies.columns.claim_count}
+    for name in (*policies.covariates, *policies.categorical, *config.segments):
+        if name in outcomes:
+            raise ConfigError(f'"{name}" is an outcome, so it cannot be a covariate or a segment.')

@@ -1,0 +1,84 @@
+"""The fitted interval models in a run folder. The same files are an MLflow pyfunc model."""
+
+import platform
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import yaml
+
+import claimwatch
+from claimwatch.errors import InputError
+from claimwatch.models.interval.portfolio import Portfolio, in_own_names
+from claimwatch.models.interval.saved import dumped, loaded
+
+_DESCRIPTION, _ARRAYS = "intervals.json", "intervals.npz"
+_ENDS = ("prediction", "lower", "upper")
+
+
+def write_models(portfolio: Portfolio, folder: Path) -> list[Path]:
+    text, archive = dumped(portfolio)
+    # MLflow calls `_load_pyfunc` below with the folder, so it needs no pickle.
+    flavour = {
+        "loader_module": __name__,
+        "python_version": platform.python_version(),
+        "env": {"virtualenv": "python_env.yaml"},
+    }
+    environment = {
+        "python": platform.python_version(),
+        "build_dependencies": ["pip"],
+        "dependencies": ["-r requirements.txt"],
+    }
+    files = {
+        _DESCRIPTION: text.encode(),
+        _ARRAYS: archive,
+        "MLmodel": yaml.safe_dump({"flavors": {"python_function": flavour}}).encode(),
+        "python_env.yaml": yaml.safe_dump(environment).encode(),
+        "requirements.txt": f"claimwatch>={claimwatch.__version__}\n".encode(),
+    }
+    folder.mkdir()
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
+    return [folder / name for name in files]
+
+
+def read_models(folder: Path) -> Portfolio:
+    try:
+        portfolio = loaded((folder / _DESCRIPTION).read_text(), (folder / _ARRAYS).read_bytes())
+        if not isinstance(portfolio, Portfolio):
+            raise ValueError("it holds no interval models")
+    except (
+        OSError,
+        EOFError,
+        ValueError,
+        KeyError,
+        TypeError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as e:
+        raise InputError(f"{folder}: the saved models cannot be read: {e}.") from None
+    return portfolio
+
+
+@dataclass(frozen=True)
+class _Pyfunc:
+    portfolio: Portfolio
+
+    def predict(self, policies: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
+        """A row for each policy, with LABEL_prediction, LABEL_lower and LABEL_upper."""
+        policies = pd.DataFrame(policies)
+        frame = in_own_names(self.portfolio.columns, policies)
+        names = [f"{label}_{end}" for label in self.portfolio.labels for end in _ENDS]
+        columns = {name: np.full(len(frame), np.nan) for name in names}
+        for rows, found in self.portfolio.assessed(frame, judged=False):
+            for end in _ENDS:
+                columns[f"{found['method'].iloc[0]}_{end}"][rows] = found[end]
+        return pd.DataFrame(columns, index=policies.index)
+
+
+def _load_pyfunc(path: str) -> _Pyfunc:
+    return _Pyfunc(read_models(Path(path)))
