@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from claimwatch.config.calendar import MONTH_END, Calendar, Grain
+from claimwatch.config.exposure import ExposureInput
 from claimwatch.config.inputs import ClaimsInput, PoliciesInput, TrianglesInput
 from claimwatch.config.intervals import IntervalSettings
 from claimwatch.config.section import Section
@@ -36,6 +37,7 @@ class Config(Section):
     quantiles: list[Probability] = Field([0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.995], min_length=1)
     claims: ClaimsInput | None = None
     triangles: TrianglesInput | None = None
+    exposure: ExposureInput | None = None
     policies: PoliciesInput | None = None
     prepared: str | None = None
     target: Literal["total", "severity", "rate"] = "total"
