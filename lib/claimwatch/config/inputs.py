@@ -1,17 +1,60 @@
 """Where the data is, and what its columns mean."""
 
+import codecs
 from typing import Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from claimwatch.config.section import Section
 
+_SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
+
 
 class Source(Section):
-    """A file, folder, glob or URI, or a table in Spark's catalog. Neither, with a DataFrame."""
+    """A file, folder, glob or URI, or a table in Spark's catalog. Neither, with a DataFrame.
+
+    The settings after `table` are for what the data does not show. docs/input.md explains each.
+    """
 
     path: str | None = None
     table: str | None = None
+    sheet: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    time_zone: str | None = None
+    blank_amounts: Literal["unknown", "zero"] | None = None
+    short_rows: Literal["refuse", "pad"] = "refuse"
+    unreadable: Literal["stop", "set_aside"] = "stop"
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        mark = given and _SEPARATOR_NAMES.get(given.lower(), given)
+        if mark is not None and (len(mark) != 1 or mark.isalnum() or mark in '" \r\n'):
+            raise ValueError("give comma, semicolon, tab, pipe or one punctuation mark.")
+        return mark
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, given: str | None) -> str | None:
+        if given is None:
+            return None
+        try:
+            "a".encode(given)
+        except (LookupError, ValueError):
+            raise ValueError(f'"{given}" is not an encoding such as utf-8 or cp1251.') from None
+        return codecs.lookup(given).name
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, given: str | None) -> str | None:
+        try:
+            return None if given is None else ZoneInfo(given).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f'"{given}" is not a time zone such as Europe/Paris.') from None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -22,6 +65,10 @@ class Source(Section):
 
 class PaidSource(Source):
     paid_is: Literal["incremental", "cumulative"]
+    # Where `date` holds ages: their unit, and whether they count from the origin's start or end.
+    age_unit: Literal["months", "quarters", "years"] | None = None
+    ages_from: Literal["start", "end"] = "start"
+    same_day: Literal["refuse", "last", "add"] = "refuse"
 
     @model_validator(mode="before")
     @classmethod
@@ -49,7 +96,17 @@ class ClaimColumns(Section):
     def _one_kind_of_balance(self) -> Self:
         if self.case_reserve and self.incurred:
             raise ValueError("give case_reserve or incurred, not both.")
+        for key, columns in (("paid", self.paid), ("case_reserve", self.case_reserve)):
+            if isinstance(columns, dict) and len(set(columns.values())) < max(len(columns), 1):
+                raise ValueError(f"{key} needs a different column for each payment type.")
         return self
+
+
+class AttributesInput(Source):
+    """A second input with one row for each claim. It supplies the columns that the first lacks."""
+
+    # Its name in this input, if that differs.
+    claim_id: str | None = None
 
 
 class ClaimsInput(PaidSource):
@@ -61,6 +118,7 @@ class ClaimsInput(PaidSource):
     text: list[str] = []
     history_from: str | None = None
     snapshots: bool | None = None
+    attributes: AttributesInput | None = None
 
     @model_validator(mode="after")
     def _status_needs_open_when(self) -> Self:
@@ -72,9 +130,9 @@ class ClaimsInput(PaidSource):
 
 
 class TriangleColumns(Section):
-    origin: str
-    date: str
-    paid: str
+    origin: str | None = None
+    date: str | None = None
+    paid: str | None = None
     incurred: str | None = None
     bulk_reserve: str | None = None
     premium: str | None = None
@@ -83,7 +141,24 @@ class TriangleColumns(Section):
 
 
 class TrianglesInput(PaidSource):
-    columns: TriangleColumns
+    columns: TriangleColumns = TriangleColumns()
+    # Wide is as a spreadsheet has it: origins down, and ages or dates across.
+    layout: Literal["long", "wide"] = "long"
+
+    @model_validator(mode="after")
+    def _columns_suit_the_layout(self) -> Self:
+        named = self.columns.model_dump(exclude_none=True)
+        if self.layout == "wide":
+            if extra := [key for key in named if key not in ("origin", "premium")]:
+                raise ValueError(
+                    f"with layout: wide the cells hold paid, so leave out columns.{extra[0]}."
+                )
+        elif missing := [key for key in ("origin", "date", "paid") if key not in named]:
+            raise ValueError(
+                f"columns needs {' and '.join(missing)}. For origins down and ages across, "
+                "set layout: wide."
+            )
+        return self
 
 
 class PolicyColumns(Section):

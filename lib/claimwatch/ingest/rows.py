@@ -3,10 +3,12 @@
 Users' column names never name a Spark column after this point. They live in `Layout`.
 """
 
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any, Literal, Self
 
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 
 def numbered(prefix: str, count: int) -> list[str]:
@@ -17,6 +19,18 @@ def numbered(prefix: str, count: int) -> list[str]:
 class Covariate:
     name: str
     kind: Literal["number", "category", "text"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that is wrong or worth knowing. An error stops a run."""
+
+    code: str
+    severity: Literal["error", "warning"]
+    message: str
+    # How many rows it concerns, and where the first few are.
+    count: int = 0
+    examples: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -55,7 +69,9 @@ class Rows:
     """Every row of one input, whatever its date.
 
     `frame` has a text column `segment_N` for each of `segments`. `set_aside` holds the rows
-    that the user chose to leave out as unreadable, each with its reason.
+    that the user chose to leave out as unreadable: `file`, `line`, `reason`, `amount` (where it
+    can be read) and `cells` (JSON). `warnings` are the messages of the `findings` that a run
+    shows, and `understood` says how the input was read.
     """
 
     frame: DataFrame
@@ -65,6 +81,8 @@ class Rows:
     warnings: tuple[str, ...] = ()
     set_aside: DataFrame | None = None
     cached: tuple[DataFrame, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    understood: tuple[str, ...] = ()
 
     @property
     def segment_columns(self) -> list[str]:
@@ -84,7 +102,7 @@ class ClaimRows(Rows):
     |---|---|---|
     | `claim_id`, `date` | string, date | Never null |
     | `order` | any sortable | The order of one claim's rows within a day |
-    | `accident_date` | date | Not null on a claim's first row; not after `date` |
+    | `accident_date` | date | Known on a claim's first day; in no later period than `date` |
     | `report_date` | date | |
     | `paid_N` | double | As in the file: incremental, or cumulative if `cumulative` |
     | `case_N` or `incurred` | double | Balances after the row. `incurred` is one reserve type |
@@ -96,6 +114,21 @@ class ClaimRows(Rows):
 
     layout: Layout
     cumulative: bool
+    # For a covariate that holds numbers at first and words later: its index, and the date of
+    # the first word. Its other reading is in the column `other_covariate_N`.
+    first_words: dict[int, date] = field(default_factory=dict)
+
+    def typed_at(self, valuation: date | None) -> Self:
+        """The rows with each covariate a number or a category, as the rows up to then show it."""
+        frame, covariates = self.frame, list(self.layout.covariates)
+        for index, first_word in self.first_words.items():
+            numeric = valuation is not None and valuation < first_word
+            if numeric != (covariates[index].kind == "number"):
+                own, other = f"covariate_{index}", f"other_covariate_{index}"
+                frame = frame.withColumns({own: F.col(other), other: F.col(own)})
+                name = covariates[index].name
+                covariates[index] = Covariate(name, "number" if numeric else "category")
+        return replace(self, frame=frame, layout=replace(self.layout, covariates=tuple(covariates)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,3 +140,27 @@ class TriangleRows(Rows):
     """
 
     cumulative: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class PolicyRows(Rows):
+    """One row for each policy.
+
+    | Column | Type | Holds |
+    |---|---|---|
+    | `row` | long | The position among the data rows, from 0. Null if there are several files |
+    | `policy_id` | string | Null if the config names none; then `row` is not |
+    | `amount` | double | Never null |
+    | `claim_count`, `exposure` | double | Only if the config names them. Never null or negative |
+    | `covariate_N` | double or string | Null where blank |
+
+    `predict` has the same columns, of the same types, for the policies that get intervals. Its
+    `amount` and `claim_count` are null where absent. A row that is set aside keeps its number.
+    """
+
+    covariates: tuple[Covariate, ...] = ()
+    predict: DataFrame | None = None
+
+    @property
+    def covariate_columns(self) -> list[str]:
+        return numbered("covariate", len(self.covariates))

@@ -1,0 +1,48 @@
+"""The columns that a claims config names."""
+
+from collections.abc import Iterator, Sequence
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from claimwatch.config.inputs import ClaimsInput
+from claimwatch.ingest.covariates import covariate_fields, segment_fields
+from claimwatch.ingest.fields import Field, Kind
+from claimwatch.ingest.marks import TOTAL_LABEL
+from claimwatch.ingest.survey import Survey
+
+
+def by_type(columns: str | dict[str, str] | None, only_type: str) -> dict[str, str]:
+    return {only_type: columns} if isinstance(columns, str) else columns or {}
+
+
+def claim_fields(claims: ClaimsInput, segments: Sequence[str]) -> Iterator[Field]:
+    names = claims.columns
+    single: list[tuple[str, Kind, bool]] = [
+        ("claim_id", "id", True),
+        ("date", "age" if claims.age_unit else "date", True),
+        # A ledger may state it on a claim's first row only, unless ages count from it.
+        ("accident_date", "date", claims.age_unit is not None),
+        ("report_date", "date", False),
+        ("sequence", "sequence", True),
+        ("incurred", "amount", False),
+        ("status", "text", False),
+    ]
+    for key, kind, never_blank in single:
+        if name := getattr(names, key):
+            yield Field(key, name, kind, f"claims.columns.{key}", never_blank)
+    for prefix, key in (("paid", "paid"), ("case", "case_reserve")):
+        for index, name in enumerate(by_type(getattr(names, key), key).values()):
+            yield Field(f"{prefix}_{index}", name, "amount", f"claims.columns.{key}")
+    for index, name in enumerate(claims.flags):
+        yield Field(f"flag_{index}", name, "flag", "claims.flags")
+    yield from covariate_fields(claims, "claims")
+    yield from segment_fields(segments)
+
+
+def is_total(fields: dict[str, Field], _: Survey) -> Column:
+    """A row labelled "Total" is still a claim's if it has an id and a date, or an accident."""
+    claim = F.col("claim_id")
+    no_claim = claim.isNull() | claim.rlike(TOTAL_LABEL)
+    no_accident = F.col("accident_date").isNull() if "accident_date" in fields else F.lit(True)
+    return no_accident & (no_claim | F.col("date").isNull())

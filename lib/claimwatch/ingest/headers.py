@@ -1,0 +1,111 @@
+"""Finding the header among a file's first rows, and the wanted columns in it."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from claimwatch.config import limits
+from claimwatch.config.calendar import Calendar
+from claimwatch.errors import InputError, suggestion
+from claimwatch.ingest.dates import read_date
+from claimwatch.ingest.fields import Field
+from claimwatch.ingest.marks import MISSING_WORDS, PADDING, Mark
+
+HEADER_ROWS = 100
+ACROSS = "across_"
+Cells = Sequence[str]
+
+
+def folded(name: str) -> str:
+    """The same for "Date of Loss", "DATE_OF_LOSS" and "dateofloss"."""
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name.strip(PADDING)).casefold())
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns to find. A wide triangle also wants each one headed by an age or a date."""
+
+    fields: tuple[Field, ...]
+    wide: bool = False
+
+    def score(self, cells: Cells) -> int:
+        """How much a row looks like the header."""
+        names = set(map(folded, cells))
+        named = sum(folded(field.name) in names for field in self.fields if field.name)
+        return named + (self.wide and _has_run_of_ages(cells))
+
+    def header_row(self, rows: Sequence[Cells]) -> int:
+        """The first row that names the most columns, else the first that is a full row."""
+        scores = [self.score(row) for row in rows[:HEADER_ROWS]]
+        if best := max(scores, default=0):
+            return scores.index(best)
+        filled = [len({cell.strip() for cell in row} - {""}) for row in rows[:HEADER_ROWS]]
+        return next(at for at, count in enumerate(filled) if count >= 0.7 * max(filled))
+
+    def positions(self, header: Cells, where: str) -> dict[str, int]:
+        """Where each field is. Every column that is missing is reported at once."""
+        if len(header) > limits.COLUMNS:
+            raise InputError(f"{where}: {len(header):,} columns; the limit is {limits.COLUMNS:,}.")
+        found, problems = {}, []
+        for field in self.fields:
+            matches = _matches(field.name, header) if field.name else []
+            if len(matches) == 1:
+                found[field.key] = matches[0]
+            elif matches:
+                numbers = " and ".join(str(at + 1) for at in matches[:5])
+                problems.append(f'columns {numbers} are each named "{field.name}". Rename one.')
+            elif field.name and not field.may_be_absent:
+                hint = suggestion(field.name, [name[:60] for name in header[:60] if name.strip()])
+                problems.append(f'there is no column "{field.name}" ({field.setting}). {hint}')
+        if problems:
+            raise InputError("\n".join(f"{where}: {text}".strip() for text in problems))
+        return found | self._across(header, found, where) if self.wide else found
+
+    def numeric(self, positions: Mapping[str, int]) -> set[int]:
+        """The places of the columns that may be read as numbers."""
+        keys = {field.key for field in self.fields if field.kind in ("amount", "covariate")}
+        return {at for key, at in positions.items() if key in keys or key.startswith(ACROSS)}
+
+    def _across(self, header: Cells, named: dict[str, int], where: str) -> dict[str, int]:
+        ages = [at for at, name in enumerate(header) if _is_age(name) and at not in named.values()]
+        if not ages or ("origin" not in named and ages[0] == 0):
+            raise InputError(
+                f"{where}: with layout: wide, the origins come first, and the columns after them "
+                "are headed by ages (12, 24, ...) or dates. None is."
+            )
+        if "origin" in named:
+            return {f"{ACROSS}{at}": at for at in ages}
+        free = [at for at in range(ages[0]) if at not in named.values()]
+        labelled = [at for at in free if header[at].strip()]
+        if len(labelled) > 1 or not free:
+            raise InputError(f"{where}: set triangles.columns.origin to the origins' column.")
+        return {"origin": (labelled or free)[-1]} | {f"{ACROSS}{at}": at for at in ages}
+
+
+def is_units_row(cells: Cells, following: Cells) -> bool:
+    """A row under the header with no number in it, above the columns that do hold numbers."""
+    filled = [(at, cell.strip()) for at, cell in enumerate(cells) if cell.strip()]
+    return bool(filled) and all(
+        not re.search(r"\d", re.sub(r"(?<![\d.,])000", "", cell))
+        and cell.lower() not in MISSING_WORDS
+        and (cell[0] in "([" or re.search(r"\d", "".join(following[at : at + 1])))
+        for at, cell in filled
+    )
+
+
+def _matches(name: str, header: Cells) -> list[int]:
+    exact = [at for at, cell in enumerate(header) if cell.strip(PADDING) == name]
+    wanted = folded(name)
+    return exact or [at for at, cell in enumerate(header) if folded(cell) == wanted]
+
+
+def _is_age(cell: str) -> bool:
+    day, marks, _ = read_date(cell, Calendar())
+    return day is not None or Mark.AGE in marks
+
+
+def _has_run_of_ages(cells: Cells) -> bool:
+    """A title may hold one date. A wide header holds several, side by side."""
+    ages = [_is_age(cell) for cell in cells[:20]]
+    return any(one and two for one, two in zip(ages, ages[1:], strict=False))  # noqa: RUF007

@@ -1,0 +1,188 @@
+"""From a config's source, or a DataFrame, to rows of cells."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+
+from claimwatch.config.inputs import Source
+from claimwatch.errors import ConfigError, InputError
+from claimwatch.ingest.delimited import Dialect, sniff
+from claimwatch.ingest.files import (
+    File,
+    is_gzip,
+    kind_of,
+    list_files,
+    sample_of,
+    spark_errors,
+    workbook_bytes,
+)
+from claimwatch.ingest.headers import Wanted
+from claimwatch.ingest.lines import text_part
+from claimwatch.ingest.records import Extract, Grid, Origin, Part, Record, find_grid
+from claimwatch.ingest.typed import add_frame, add_pandas, add_parquet
+from claimwatch.ingest.workbook import read_sheet, sheet_records
+from claimwatch.runtime.redact import redact
+
+_SAMPLE_RECORDS = 1_000
+# Text that the driver has in hand from sampling is not read again, up to this much in all.
+_HELD_BYTES = 8_000_000
+_BYTES_A_ROW = 50
+
+
+def open_extract(
+    spark: SparkSession,
+    source: Source,
+    section: str,
+    wanted: Wanted,
+    data: Any = None,
+    *,
+    role: str = "",
+    line_by_line: bool = True,
+) -> Extract:
+    """`line_by_line` is turned off once a file is known to have lines that do not stand alone."""
+    if data is None and source.path:
+        with spark_errors(source.path):
+            return _Files(spark, source, section, wanted, line_by_line).open(source.path)
+    extract = Extract(f"the {role} DataFrame" if role else "the DataFrame")
+    zone, form = spark.conf.get("spark.sql.session.timeZone"), "a DataFrame"
+    if isinstance(data, pd.DataFrame):
+        add_pandas(extract, data, wanted)
+        extract.files[0], extract.size = Origin(extract.name, form), len(data) * _BYTES_A_ROW
+        return extract
+    if isinstance(data, DataFrame):
+        frame = data
+    elif data is not None:
+        raise ConfigError(f"data must be a Spark or pandas DataFrame, not {type(data).__name__}.")
+    elif source.table:
+        extract.name, zone, form = f"table {source.table}", "UTC", "a catalog table"
+        with spark_errors(extract.name):
+            frame = spark.table(source.table)
+            _ = frame.schema
+    else:
+        raise ConfigError(f"The config needs {section}.path or {section}.table.")
+    given = dict.fromkeys(frame.columns, source.time_zone) if source.time_zone else {}
+    add_frame(extract, frame, wanted, zone=str(zone), stored_zones=given)
+    extract.files[0] = Origin(extract.name, form)
+    return extract
+
+
+class _Files:
+    """Opens each file by its kind, and gathers those that share a header into one part."""
+
+    def __init__(
+        self, spark: SparkSession, source: Source, section: str, wanted: Wanted, line_by_line: bool
+    ) -> None:
+        self.spark, self.source, self.section, self.wanted = spark, source, section, wanted
+        self.line_by_line = line_by_line
+        self.extract = Extract(redact(source.path or ""))
+        self.held_bytes = 0
+        self.grids: dict[object, Grid] = {}
+        self.held: dict[object, list[pa.RecordBatch]] = defaultdict(list)
+        self.large: dict[tuple[object, Dialect, bool], list[File]] = defaultdict(list)
+        self.titled: list[str] = []
+
+    def open(self, path: str) -> Extract:
+        extract, spark = self.extract, self.spark
+        files, passed_over = list_files(spark, path)
+        parquet = []
+        for file in files:
+            kind = kind_of(file)
+            if kind == "parquet":
+                parquet.append(file)
+                self._register(file, "Parquet", "row", numbered=True)
+            elif kind == "workbook":
+                self._add_workbook(file)
+            else:
+                self._add_text(file)
+        if parquet:
+            zone = self.source.time_zone
+            add_parquet(extract, spark, parquet, self.wanted, root=path, zone=zone)
+        for key, batches in self.held.items():
+            grid = self.grids[key]
+            extract.parts.append(Part(batches, grid.header, grid.positions))
+        for (key, dialect, split), group in self.large.items():
+            extract.parts.append(text_part(spark, group, dialect, self.grids[key], split))
+        if not extract.parts:
+            raise InputError(f"{extract.name}: every file is empty.")
+        self._note(passed_over)
+        sizes = [origin.size for origin in extract.files.values()]
+        extract.size = None if None in sizes else sum(filter(None, sizes))
+        return extract
+
+    def _add_workbook(self, file: File) -> None:
+        content = workbook_bytes(self.spark, file)
+        name, rows = read_sheet(content, self.source.sheet, self.wanted, file.shown, self.section)
+        where = f'{file.shown}, sheet "{name}"'
+        key = self._grid(list(sheet_records(rows[:_SAMPLE_RECORDS])), where, "row")
+        numeric = self.wanted.numeric(self.grids[key].positions)
+        self._register(file, f'sheet "{name}" of a workbook', "row", True, point=False, name=where)
+        self._hold(file, key, sheet_records(rows, numeric), set())
+
+    def _add_text(self, file: File) -> None:
+        sample, whole = sample_of(self.spark, file)
+        # Spark writes an empty part for a partition with no rows.
+        if not sample and file.name.rpartition("/")[2].startswith("part-"):
+            return
+        dialect = sniff(sample, self.source, self.section, self.wanted, file.shown)
+        records = dialect.records([sample], file.shown, set(), whole)
+        first = list(islice(records, _SAMPLE_RECORDS))
+        key, packed = self._grid(first, file.shown, "line"), is_gzip(file)
+        held = whole and self.held_bytes + len(sample) <= _HELD_BYTES
+        split = (
+            self.line_by_line
+            and dialect.encoding in (None, "utf-8")
+            and not any("\n" in cell for _, cells in first for cell in cells)
+        )
+        form = dialect.form + (", gzipped" if packed else "")
+        self._register(file, form, "line", held or not split, point=dialect.separator == ",")
+        if held:
+            self.held_bytes += len(sample)
+            legacy: set[int] = set()
+            self._hold(file, key, dialect.records([sample], file.shown, legacy), legacy)
+        elif packed != file.name.lower().endswith(".gz"):
+            state = (
+                "is gzipped, so its name must" if packed else "is not gzipped, so its name cannot"
+            )
+            raise InputError(f"{file.shown}: the file {state} end in .gz. Rename it.")
+        else:
+            self.large[key, dialect, split].append(file)
+
+    def _grid(self, sample: Sequence[Record], where: str, unit: str) -> object:
+        grid, titles = find_grid(sample, self.wanted, where, self.source.short_rows == "pad")
+        if titles:
+            lines = ", ".join(str(line) for line, _ in titles[:10])
+            text = " ".join(" ".join(titles[0][1]).split())[:80]
+            self.titled.append(f'{where}, {unit}{"s" * (len(titles) > 1)} {lines} ("{text}")')
+        key = (grid.header, grid.headings, grid.widths)
+        self.grids[key] = grid
+        return key
+
+    def _hold(self, file: File, key: object, records: Iterable[Record], legacy: set[int]) -> None:
+        grid = self.grids[key]
+        # Titles differ from file to file, but no longer matter once the rows are sorted out.
+        self.grids[grid.header] = grid
+        self.held[grid.header] += grid.batches(file.number, records, legacy)
+
+    def _register(
+        self, file: File, form: str, unit: str, numbered: bool, point: bool = True, name: str = ""
+    ) -> None:
+        size = file.local.stat().st_size if file.local else None
+        origin = Origin(name or file.shown, form, unit, numbered, point, size)
+        self.extract.files[file.number] = origin
+
+    def _note(self, passed_over: list[str]) -> None:
+        if self.titled:
+            more = f" So were those of {len(self.titled) - 1} more files." * (len(self.titled) > 1)
+            self.extract.warn(
+                "title_rows", f"{self.titled[0]}: skipped as a title or a row of units.{more}"
+            )
+        if passed_over:
+            names = ", ".join(passed_over[:10])
+            self.extract.warn(
+                "other_files", f"{self.extract.name}: not read, as not data: {names}."
+            )

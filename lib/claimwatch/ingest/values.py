@@ -1,0 +1,255 @@
+"""From a batch of cells to values, with Arrow's kernels.
+
+Plain spellings are read a column at a time. Any other is read in Python, once for each distinct
+cell. Spark's own expressions for this took several times as long to compile and to run.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from claimwatch.config.calendar import Calendar
+from claimwatch.ingest.amounts import read_amount
+from claimwatch.ingest.dates import AGE_PATTERN, YEARS, read_date, read_moment
+from claimwatch.ingest.fields import Field
+from claimwatch.ingest.marks import MISSING_WORDS, PADDING, Mark
+
+PLACE = pa.schema(
+    [
+        ("file", pa.int32()),
+        ("block", pa.int64()),
+        ("index", pa.int64()),
+        ("shape", pa.int32()),
+        ("record", pa.string()),
+        ("legacy", pa.bool_()),
+    ]
+)
+_YES = ("true", "t", "yes", "y", "1", "x", "ja", "oui", "si")
+_NO = ("false", "f", "no", "n", "0", "nein", "non")
+# Wide enough for a 20-digit entry number, and for a moment to the microsecond.
+_SEQUENCE = pa.decimal128(38, 6)
+_TYPES = {
+    "date": pa.date32(),
+    "age": pa.int32(),
+    "flag": pa.bool_(),
+    "amount": pa.float64(),
+    "covariate": pa.float64(),
+    "sequence": _SEQUENCE,
+}
+_ISO = r"^[12]\d{3}-\d\d-\d\d(?:[ T]\d\d:\d\d:\d\d(?:\.\d{1,6})?)?$"
+# Not 1.234, which may be in thousands.
+_NUMBER = r"^-?(?:\d{1,30}(?:\.\d\d?|\.\d{4,})?|(?:0|\d{4,30})\.\d{3})$"
+# What a spreadsheet makes of a long number. The digits that it dropped cannot be had back.
+_ROUNDED_ID = r"^\d(?:[.,]\d+[eE]\+?|[eE]\+)\d\d$"
+_IN_DOUBT = (
+    Mark.UNREADABLE
+    | Mark.MISSING
+    | Mark.COMMA
+    | Mark.POINT_OR_GROUP
+    | Mark.COMMA_OR_GROUP
+    | Mark.DAY_FIRST
+    | Mark.MONTH_FIRST
+    | Mark.EITHER_ORDER
+    | Mark.SHORT_YEAR
+    | Mark.MONTH_OR_YEAR
+    | Mark.DOLLAR
+    | Mark.EURO
+    | Mark.POUND
+    | Mark.OTHER_CURRENCY
+)
+_DAY = 86_400_000_000
+# A column's values, marks and seconds since midnight.
+Read = tuple[pa.Array, pa.Array, pa.Array | None]
+
+
+@dataclass(frozen=True)
+class Parser:
+    fields: Sequence[Field]
+    calendar: Calendar
+    year_first: bool
+
+    @property
+    def schema(self) -> pa.Schema:
+        columns = list(PLACE)
+        for field in self.fields:
+            types = (_TYPES.get(field.kind, pa.string()), pa.int32(), pa.string())
+            columns += map(pa.field, field.columns, types)
+            columns += [pa.field("date_seconds", pa.float64())] * (field.key == "date")
+        return pa.schema(columns)
+
+    def parse(self, cells: pa.RecordBatch) -> pa.RecordBatch:
+        """`cells` has the columns of `PLACE`, and one of any type for each field."""
+        arrays = [cells[column.name].cast(column.type) for column in PLACE]
+        for field in self.fields:
+            arrays += self._columns(field, cells[field.key])
+        return pa.record_batch(arrays, schema=self.schema)
+
+    def _columns(self, field: Field, cells: pa.Array) -> list[pa.Array]:
+        kind, dtype = field.kind, cells.type
+        if not field.has_text:
+            text = as_text(cells)
+            if kind != "id":
+                return [_as_label(text) if kind == "label" else text]
+            rounded = pc.match_substring_regex(text, _ROUNDED_ID)
+            return [text, _marks(rounded, Mark.UNREADABLE, Mark.NONE)]
+        if kind == "date" and (pa.types.is_date(dtype) or pa.types.is_timestamp(dtype)):
+            value, marks, seconds = _typed_dates(cells)
+            text = pc.if_else(pc.is_null(value), cells, None).cast(pa.string())
+        elif kind in ("amount", "covariate") and _is_number(dtype):
+            value, marks, seconds = _typed_numbers(cells)
+            text = as_text(
+                cells if kind == "covariate" else pc.if_else(pc.is_null(value), cells, None)
+            )
+        else:
+            text = as_text(cells)
+            value, marks, seconds = self._read(field, text)
+            if kind != "covariate":
+                text = pc.if_else(
+                    pc.bit_wise_and(marks, int(_IN_DOUBT)).cast(pa.bool_()), text, None
+                )
+        if seconds is None:
+            seconds = pa.array(np.zeros(len(cells)))
+        text = _as_label(text) if kind == "covariate" else text
+        return [value, marks, text, *[seconds] * (field.key == "date")]
+
+    def _read(self, field: Field, text: pa.Array) -> Read:
+        """Whatever the quick reading leaves as null goes to the tolerant one."""
+        dtype = _TYPES[field.kind]
+        value, marks, seconds = _quick_reading(field.kind, text)
+        left = pc.and_(pc.is_valid(text), pc.is_null(value))
+        if not pc.any(left).as_py():
+            return value, marks, seconds
+        distinct = pc.dictionary_encode(pc.if_else(left, text, None))
+        found = zip(*map(self._reader(field), distinct.dictionary.to_pylist()), strict=True)
+        values, spellings, times = (
+            pa.array(column, kind).take(distinct.indices)
+            for column, kind in zip(found, (dtype, pa.int32(), pa.float64()), strict=True)
+        )
+        seconds = pc.coalesce(times, 0.0 if seconds is None else seconds)
+        return pc.coalesce(values, value), pc.coalesce(spellings, marks), seconds
+
+    def _reader(self, field: Field) -> Callable[[str], tuple[Any, Mark, float]]:
+        if field.kind == "date":
+            return lambda text: read_date(text, self.calendar, self.year_first)
+        if field.kind == "sequence":
+            return lambda text: (*_sequence(text, self.calendar), 0.0)
+        read = {"age": _age, "flag": _flag, "covariate": _covariate}.get(field.kind, read_amount)
+        return lambda text: (*read(text), 0.0)
+
+
+def as_text(cells: pa.Array) -> pa.Array:
+    """Trimmed, and null if blank. A whole number has no decimals, whatever its type."""
+    if pa.types.is_floating(cells.type):
+        # Past this size a float no longer holds every whole number.
+        exact = float(2**53 if pa.types.is_float64(cells.type) else 2**24)
+        whole = pc.and_(pc.less(pc.abs(cells), exact), pc.equal(cells, pc.floor(cells)))
+        digits = pc.if_else(whole, cells, None).cast(pa.int64()).cast(pa.string())
+        rest = pc.if_else(pc.or_(whole, pc.is_nan(cells)), None, cells)
+        return pc.coalesce(digits, rest.cast(pa.string()))
+    if pa.types.is_decimal(cells.type):
+        return pc.replace_substring_regex(cells.cast(pa.string()), r"\.0+$", "")
+    text = pc.utf8_trim(cells.cast(pa.string()), PADDING)
+    text = pc.if_else(pc.equal(text, ""), None, text)
+    if pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+        return text
+    # macOS writes é as two characters, which would make a second label of the same word.
+    distinct = pc.dictionary_encode(text)
+    composed = [unicodedata.normalize("NFC", one) for one in distinct.dictionary.to_pylist()]
+    return pa.array(composed, pa.string()).take(distinct.indices)
+
+
+def _as_label(text: pa.Array) -> pa.Array:
+    """A code that went through a column of floats, such as 12.0, is the code 12."""
+    if not pc.any(pc.ends_with(text, ".0")).as_py():
+        return text
+    return pc.replace_substring_regex(text, r"^(-?\d+)\.0$", r"\1")
+
+
+def _is_number(dtype: pa.DataType) -> bool:
+    return bool(
+        pa.types.is_integer(dtype) or pa.types.is_floating(dtype) or pa.types.is_decimal(dtype)
+    )
+
+
+def _marks(test: pa.Array, yes: Mark, no: Mark) -> pa.Array:
+    """A null test stands for a blank cell."""
+    return pc.if_else(test, int(yes), int(no)).fill_null(int(Mark.BLANK)).cast(pa.int32())
+
+
+def _matching(text: pa.Array, pattern: str) -> pa.Array:
+    return pc.if_else(pc.match_substring_regex(text, pattern), text, None)
+
+
+def _quick_reading(kind: str, text: pa.Array) -> Read:
+    if kind == "date":
+        try:
+            return _typed_dates(_matching(text, _ISO).cast(pa.timestamp("us")))
+        except pa.ArrowInvalid:
+            # Some day does not exist. The tolerant reading finds which.
+            pass
+    elif kind in ("amount", "covariate"):
+        marks = _marks(pc.match_substring(text, "."), Mark.NUMBER | Mark.POINT, Mark.NUMBER)
+        return _matching(text, _NUMBER).cast(pa.float64()), marks, None
+    elif kind == "sequence":
+        value = _matching(text, r"^-?\d{1,30}(?:\.\d{1,6})?$").cast(_SEQUENCE)
+        return value, _marks(pc.is_valid(value), Mark.NONE, Mark.BLANK), None
+    return pa.nulls(len(text), _TYPES[kind]), _marks(pc.is_null(text), Mark.BLANK, Mark.NONE), None
+
+
+def _typed_dates(cells: pa.Array) -> Read:
+    micros = cells.cast(pa.timestamp("us"), safe=False).cast(pa.int64())
+    days, time = np.divmod(micros.fill_null(0).to_numpy(), _DAY)
+    first, last = ((date(year, 1, 1) - date(1970, 1, 1)).days for year in (YEARS.start, YEARS.stop))
+    blank, wild = cells.is_null().to_numpy(zero_copy_only=False), (days < first) | (days >= last)
+    marks = np.select(
+        [blank, wild, time > 0],
+        [Mark.BLANK, Mark.UNREADABLE, Mark.YEAR_FIRST | Mark.TIME],
+        Mark.YEAR_FIRST,
+    )
+    value = pa.array(days.astype(np.int32), pa.date32(), mask=blank | wild)
+    return value, pa.array(marks, pa.int32()), pa.array(time / 1e6)
+
+
+def _typed_numbers(cells: pa.Array) -> Read:
+    # Through text, so that a 32-bit 0.1 does not become 0.10000000149.
+    narrow = pa.types.is_float32(cells.type) or pa.types.is_decimal(cells.type)
+    number = (cells.cast(pa.string()) if narrow else cells).cast(pa.float64(), safe=False)
+    finite = pc.if_else(pc.is_nan(number), None, pc.is_finite(number))
+    return pc.if_else(finite, number, None), _marks(finite, Mark.NUMBER, Mark.UNREADABLE), None
+
+
+def _covariate(text: str) -> tuple[float | None, Mark]:
+    """Here a dash is no value, not zero. An unreadable cell is a word."""
+    value, marks = read_amount(text)
+    return (value, marks) if marks & (Mark.NUMBER | Mark.UNREADABLE) else (None, Mark.MISSING)
+
+
+def _age(text: str) -> tuple[int | None, Mark]:
+    found = re.match(AGE_PATTERN, text)
+    return (int(found[1]), Mark.AGE) if found else (None, Mark.UNREADABLE)
+
+
+def _flag(text: str) -> tuple[bool | None, Mark]:
+    word = re.sub(r"[.,]0*$", "", unicodedata.normalize("NFKC", text).lower())
+    if word in _YES or word in _NO:
+        return word in _YES, Mark.NONE
+    return None, Mark.MISSING if text.lower() in MISSING_WORDS else Mark.UNREADABLE
+
+
+def _sequence(text: str, calendar: Calendar) -> tuple[Decimal | None, Mark]:
+    number, marks = read_amount(text)
+    if number is None:
+        number = read_moment(text, calendar)
+    elif Mark.COMMA_OR_GROUP in marks:
+        number *= 1000
+    if number is None or abs(number) > 1e30:
+        return None, Mark.UNREADABLE
+    return Decimal(f"{number:.6f}"), Mark.NONE

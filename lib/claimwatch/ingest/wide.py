@@ -1,0 +1,48 @@
+"""A triangle as a spreadsheet has it, turned into one row a cell."""
+
+from collections.abc import Iterator
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from claimwatch.ingest.headers import ACROSS
+from claimwatch.ingest.marks import Shape
+from claimwatch.ingest.records import Extract, Part
+from claimwatch.ingest.values import as_text
+
+
+def melt(extract: Extract) -> None:
+    """Each cell's heading becomes its `date`, and its content `paid`."""
+    for part in extract.parts:
+        used = set(part.positions.values())
+        if unused := [name for at, name in enumerate(part.header) if name and at not in used]:
+            names = ", ".join(f'"{name}"' for name in unused[:10])
+            message = f"{extract.name}: not read, as neither an age nor a date: column {names}."
+            extract.warn("other_columns", message)
+    extract.parts = [_melted(part) for part in extract.parts]
+
+
+def _melted(part: Part) -> Part:
+    headings = {
+        key: part.header[at] for key, at in part.positions.items() if key.startswith(ACROSS)
+    }
+    to_cells = part.to_cells
+
+    def melted(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in to_cells(batches):
+            dated = pc.match_substring_regex(as_text(batch["origin"]), r"\d").fill_null(False)
+            is_data = pc.or_(pc.equal(batch["shape"], int(Shape.DATA)), dated)
+            for number, (key, heading) in enumerate(headings.items()):
+                # A row that is not data stays one row, so that it is counted once.
+                rows = batch.filter(is_data) if number else batch
+                paid = as_text(rows[key])
+                if not pa.types.is_string(rows[key].type):
+                    # A stored 1.234 is never a thousand, and with an exponent cannot look like one.
+                    paid = pc.replace_substring_regex(paid, r"^(-?\d+\.\d+)$", r"\1e0")
+                rest = rows.drop_columns(list(headings))
+                yield rest.append_column("date", pa.repeat(heading, len(rows))).append_column(
+                    "paid", paid
+                )
+
+    positions = {key: at for key, at in part.positions.items() if key not in headings}
+    return Part(part.rows, part.header, positions | {"date": -1, "paid": -1}, melted)
