@@ -11,10 +11,12 @@ from claimwatch.config import limits
 from claimwatch.config.calendar import MONTH_END, MONTHS_IN, Calendar
 from claimwatch.config.run import Config
 from claimwatch.errors import ConfigError, InputError
+from claimwatch.ingest.exposure import read_exposure
 from claimwatch.ingest.rows import ClaimRows, Rows, TriangleRows
 from claimwatch.tables.aggregates import triangle_book
 from claimwatch.tables.book import Book, Claims, Segment
 from claimwatch.tables.coverage import Coverage, coverage_of, require_every_period
+from claimwatch.tables.exposure import with_exposure
 from claimwatch.tables.history import claim_history
 from claimwatch.tables.triangles import as_triangles, triangle_cells
 
@@ -29,7 +31,16 @@ class PreparedRows(ClaimRows):
 
 def book_at(rows: Rows, config: Config, valuation: date | None = None) -> Book:
     """The book as known at `valuation`, else at the config's, else at the latest row."""
-    valuation = valuation or config.valuation_date
+    exposure = read_exposure(rows.frame.sparkSession, config)
+    book = _losses_at(rows, config, valuation or config.valuation_date)
+    try:
+        return with_exposure(book, exposure)
+    except InputError:
+        book.release()
+        raise
+
+
+def _losses_at(rows: Rows, config: Config, valuation: date | None) -> Book:
     if isinstance(rows, TriangleRows):
         return triangle_book(rows, config.calendar, valuation)
     assert isinstance(rows, ClaimRows)
