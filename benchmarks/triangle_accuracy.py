@@ -29,7 +29,7 @@ def described(errors: list[float]) -> str:
 
 
 def changing_patterns() -> None:
-    for change in ("none", "inflation", "step", "drift"):
+    for change in ("none", "inflation", "step", "drift", "speed"):
         books = [generated(change, seed) for seed in SEEDS]
         for name, model in MODELS.items():
             errors = [model(data, outlook()).reserve.sum() / truth - 1 for data, truth in books]

@@ -54,6 +54,10 @@ def generated(change, seed, size=16):
         level, tilt = random.normal(0, 0.08, (2, size)).cumsum(axis=1)
         now = np.minimum(period, size - 1)
         log_means += level[now] + tilt[now] * (np.log1p(lag) - 1)
+    elif change == "speed":
+        shares = np.exp(log_means - random.normal(0, 0.03, size).cumsum()[origin] * lag)
+        costs = np.exp(log_means).sum(axis=1, keepdims=True)
+        log_means = np.log(costs * shares / shares.sum(axis=1, keepdims=True))
     means = np.exp(log_means)
     paid = random.gamma(means / 20, 20).cumsum(axis=1)
     return Triangles(upper(paid), size - 1), means[period >= size].sum()

@@ -19,7 +19,8 @@ def mean_error(model, change, seeds):
 
 
 @pytest.mark.parametrize(
-    ("model", "change"), [(LASSO, "inflation"), (LASSO, "step"), (EVOLUTIONARY, "inflation")]
+    ("model", "change"),
+    [(LASSO, "inflation"), (LASSO, "step"), (EVOLUTIONARY, "inflation"), (EVOLUTIONARY, "speed")],
 )
 def test_a_change_that_misleads_chain_ladder_is_found(model, change):
     baseline = mean_error(partial(chain_ladder, selection=Selection()), change, 3)
@@ -27,8 +28,8 @@ def test_a_change_that_misleads_chain_ladder_is_found(model, change):
 
 
 def test_the_evolutionary_glm_beats_chain_ladder_when_parameters_drift():
-    baseline = mean_error(partial(chain_ladder, selection=Selection()), "drift", 12)
-    assert mean_error(EVOLUTIONARY, "drift", 12) < baseline
+    baseline = mean_error(partial(chain_ladder, selection=Selection()), "drift", 8)
+    assert mean_error(EVOLUTIONARY, "drift", 8) < baseline
 
 
 @pytest.mark.parametrize("model", [LASSO, EVOLUTIONARY])

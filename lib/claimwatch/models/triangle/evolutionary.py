@@ -1,8 +1,9 @@
 """An evolutionary GLM (Taylor 2019, section 5.1): parameters that drift from period to period.
 
-log mean = origin level + lag effect + calendar level + inflation + tilt x log(1 + lag).
-Each is a random walk, and for inflation it is the rate that walks. The fit is the joint posterior
-mode, which at the last period is what a filter estimates, without a filter's instability.
+log mean = origin + lag + calendar level + inflation + (tilt + speed) x log(1 + lag).
+Each is a random walk: speed by origin, tilt by calendar period, and for inflation
+it is the rate that walks. The fit is the joint posterior mode, which at the last period is what a
+filter estimates, without a filter's instability.
 """
 
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from claimwatch.models.triangle.simulation import Fit, Noise, add_tail, simulate
 from claimwatch.models.triangle.tail import Tail
 
 # Each walk, and how many times it is differenced to give its independent steps.
-WALKS = {"origin": 1, "lag": 1, "calendar": 1, "inflation": 2, "tilt": 1}
+WALKS = {"origin": 1, "lag": 1, "calendar": 1, "inflation": 2, "tilt": 1, "speed": 1}
 # The standard deviations tried for one period's step in each walk.
 DRIFTS = (0.0005, 0.0025, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64, 1.28)
 VAGUE_PRECISION = 1e-4
@@ -61,6 +62,7 @@ def _design(triangles: Triangles) -> tuple[Any, list[int]]:
     ones = np.ones(len(lag))
     blocks = [indicator(index, ones) for index in (origin, lag, origin + lag, origin + lag)]
     blocks.append(indicator(origin + lag, tilt))
+    blocks.append(indicator(origin, tilt))
     # Steady inflation cannot be told from steady growth. Left free, it carries on, as it does
     # in chain ladder, and the walks hold only the departures from it.
     steady = [csr_array(axis[:, None].astype(np.float64)) for axis in (origin, lag)]
@@ -75,7 +77,7 @@ class _StateSpace:
 
     def tuned(self) -> tuple[list[float], float, Mode]:
         """Choose each drift in turn by marginal likelihood, then re-estimate the dispersion."""
-        drifts = [0.16, 0.64, 0.02, 0.005, 0.02]
+        drifts = [0.16, 0.64, 0.02, 0.005, 0.02, 0.02]
         mode = self._fit(drifts, 0.01, np.zeros(self.design.shape[1]))
         dispersion = self._dispersion(drifts, mode)
         for _ in range(ROUNDS):
