@@ -56,8 +56,10 @@ def default_members(has_claims: bool, has_incurred: bool) -> dict[str, dict[str,
 
 def chosen_methods(config: Config) -> list[Choice]:
     """Check the methods and their options. This needs no Spark session."""
-    defaults = ["chain_ladder"] if config.triangles else ["chain_ladder", "cart"]
-    wanted = config.methods or {name: {} for name in defaults}
+    wanted = config.methods or {
+        "blend": {},
+        **default_members(not config.triangles, _has_incurred(config)),
+    }
     choices = [choose(label, options) for label, options in wanted.items()]
     for choice in choices:
         if choice.method.needs_claims and config.triangles:
@@ -75,6 +77,12 @@ def choose(label: str, given: Mapping[str, Any]) -> Choice:
     return Choice(
         label, name, method, method.options.checked(options, "config", f"methods.{label}")
     )
+
+
+def _has_incurred(config: Config) -> bool:
+    if config.claims:
+        return bool(config.claims.columns.incurred or config.claims.columns.case_reserve)
+    return bool(config.triangles and config.triangles.columns.incurred)
 
 
 def _needs_claims(label: str) -> ConfigError:

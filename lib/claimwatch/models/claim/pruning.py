@@ -88,6 +88,14 @@ def _choose(losses: Floats, sizes: Floats, rule: Rule) -> int:
     return int(np.flatnonzero(total <= total[best] + error)[0])
 
 
+def _grow(target: Target, bins: Any, rows: Ints, growth: Growth) -> Any:
+    from sklearn import config_context
+
+    # Most of these trees are so small that checking the arguments would take longer than the fit.
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        return target.grow(bins, rows, growth.min_leaf, growth.max_leaves).tree_
+
+
 class _Grown:
     """An unpruned tree, with each node's estimate and its loss if it were a leaf."""
 
@@ -103,7 +111,7 @@ class _Grown:
         ordered = bins.astype(np.float32)
         for column, rank in self.ranks.items():
             ordered[:, column] = rank[bins[:, column].astype(np.int64)]
-        self.tree = target.grow(ordered[rows], rows, growth.min_leaf, growth.max_leaves).tree_
+        self.tree = _grow(target, ordered[rows], rows, growth)
         self.left, self.right = self.tree.children_left, self.tree.children_right
         # Parents come before their children.
         self.splits = np.flatnonzero(self.left >= 0)
