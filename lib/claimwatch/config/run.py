@@ -90,7 +90,9 @@ def methods_by_label(given: Any) -> Any:
     if isinstance(given, str):
         given = [given]
     if isinstance(given, list | tuple) and all(isinstance(item, str | dict) for item in given):
-        entries = [{item: {}} if isinstance(item, str) else item for item in given]
+        entries: list[dict[str, Any]] = [
+            {item: {}} if isinstance(item, str) else item for item in given
+        ]
         given = {label: options for entry in entries for label, options in entry.items()}
     if isinstance(given, dict):
         return {label: {} if options is None else options for label, options in given.items()}

@@ -39,4 +39,5 @@ class Projection:
     @property
     def reserve(self) -> Floats:
         """The whole reserve by origin."""
-        return self.payments.sum(axis=1) + self.tail
+        reserve: Floats = self.payments.sum(axis=1) + self.tail
+        return reserve

@@ -97,7 +97,9 @@ def _checked_coverage(
     if isinstance(rows, PreparedRows):
         return rows.coverage
     calendar, given = config.calendar, config.claims
-    coverage = coverage_of(days[0], rows.cumulative, given and given.history_from, calendar)
+    coverage = coverage_of(
+        days[0], rows.cumulative, given.history_from if given else None, calendar
+    )
     if coverage and coverage.first_known_period(calendar) > calendar.period(valuation):
         raise ConfigError(
             f"claims.history_from ({coverage.begins}) leaves no whole period before the "
@@ -109,7 +111,7 @@ def _checked_coverage(
         valuation,
         calendar,
         cumulative=rows.cumulative,
-        snapshots=given and given.snapshots,
+        snapshots=given.snapshots if given else None,
         source=rows.source,
     )
     return coverage

@@ -72,7 +72,7 @@ def _cut(segment: Segment, back: int) -> Segment | None:
                     np.indices(values.shape).sum(axis=0) <= oldest_age, values, np.nan
                 )
             changes[field.name] = values
-    cut = replace(triangles, oldest_age=oldest_age, **changes)  # type: ignore[arg-type]
+    cut = replace(triangles, oldest_age=oldest_age, **changes)
     if not np.nan_to_num(cut.paid if cut.reported is None else cut.reported).any():
         return None
     return replace(segment, triangles=cut)

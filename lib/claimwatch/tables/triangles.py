@@ -80,4 +80,5 @@ def _unseen_payments(paid: Floats, whole: np.ndarray) -> Floats:
     """What each origin paid before its first whole period, beyond what the ledger shows."""
     increments = np.diff(paid, axis=1, prepend=0.0)
     shown = np.nansum(np.where(whole, 0.0, increments), axis=1)
-    return np.maximum(estimate_opening(np.where(whole, increments, np.nan)) - shown, 0.0)
+    unseen: Floats = estimate_opening(np.where(whole, increments, np.nan)) - shown
+    return unseen.clip(0)

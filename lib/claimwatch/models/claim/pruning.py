@@ -68,7 +68,7 @@ def fit_tree(
                 )
                 for held in folds
             ]
-            sizes = np.bincount(fold, target.count)[folds]
+            sizes = np.bincount(fold, target.count)[folds].astype(float)
             return whole.pruned(prices[_choose(np.array(losses), sizes, growth.rule)])
     totals = target.totals(np.zeros_like(everything), everything, 1)[0]
     return 0, [Leaf(everything, target.estimate(totals, None))]
@@ -114,7 +114,7 @@ class _Grown:
         self.tree = _grow(target, ordered[rows], rows, growth)
         self.left, self.right = self.tree.children_left, self.tree.children_right
         # Parents come before their children.
-        self.splits = np.flatnonzero(self.left >= 0)
+        self.splits: list[int] = np.flatnonzero(self.left >= 0).tolist()
         self.leaf_of_row = self.tree.apply(ordered)
         totals = self._totals(rows)
         estimates = {0: target.estimate(totals[0], None)}
@@ -141,9 +141,7 @@ class _Grown:
                 leaves.append(Leaf(rows, self.estimates[node]))
                 return len(leaves) - 1
             column, between = int(self.tree.feature[node]), self.tree.threshold[node]
-            going_right = (
-                np.flatnonzero(self.ranks[column] > between) if column in self.ranks else []
-            )
+            going_right = np.flatnonzero(self.ranks.get(column, np.zeros(0)) > between)
             return Split(
                 column,
                 self.features[column].threshold(between),
