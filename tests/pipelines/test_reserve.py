@@ -39,7 +39,7 @@ def run(book, tmp_path_factory):
     overrides = [
         "segments=[region]",
         "claims.covariates=[cause]",
-        "methods={chain_ladder: {tail: 1.05}, cart: {paths: 20}}",
+        "methods={chain_ladder: {tail: 1.05}, cart: {paths: 20, folds: 2, backtests: 0}}",
     ]
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
@@ -140,7 +140,10 @@ def test_mlflow_has_the_totals_and_no_claims(run, mlflow_store):
 def test_a_dataframe_stands_in_for_the_path(spark, tmp_path, kind):
     cells = pd.DataFrame({"o": [2020, 2020, 2021], "d": [2020, 2021, 2021], "p": [100, 150, 100]})
     columns = {"origin": "o", "date": "d", "paid": "p"}
-    config = {"triangles": {"paid_is": "incremental", "columns": columns}}
+    config = {
+        "methods": ["chain_ladder"],
+        "triangles": {"paid_is": "incremental", "columns": columns},
+    }
     data = cells if kind == "pandas" else spark.createDataFrame(cells)
     run = claimwatch.reserve(config, data, out=tmp_path, overrides=["mlflow.enabled=false"])
     assert run.table("reserves")["reserve"].tolist() == pytest.approx([0, 150])

@@ -16,10 +16,11 @@ def demo(
     overwrite: bool = False,
     spark: SparkSession | None = None,
 ) -> Run:
-    """Reserve a generated book by the default methods. The book is kept beside the run."""
+    """Reserve a generated book by chain ladder and cart. The book is kept beside the run."""
     folder = choose_destination(load_config({"name": "motor"}), "demo", out, overwrite).path
     book = generate(claims, out=f"{folder}-book", overwrite=overwrite, spark=spark)
-    return reserve(book.path / CONFIG_FILE, out=folder, overwrite=overwrite, spark=spark)
+    config = load_config(book.path / CONFIG_FILE, ["methods=[chain_ladder, cart]"])
+    return reserve(config, out=folder, overwrite=overwrite, spark=spark)
 
 
 def book_of(run: Run) -> Run:

@@ -1,7 +1,7 @@
 """The steps that several commands share."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import accumulate
 from pathlib import Path
 from typing import TypeAlias
@@ -46,18 +46,21 @@ def session_for(
     """The session that was given, else the DataFrame's, else the caller's or a local one."""
     if spark is None and isinstance(data, DataFrame):
         return data.sparkSession
-    return spark_session(spark, small=one_command.get() and _reads_a_small_file(config))
+    return spark_session(spark, small=one_command.get() and _reads_small_files(config))
 
 
-def _reads_a_small_file(config: Config | None) -> bool:
-    source = (config.claims or config.triangles) if config else None
-    with suppress(OSError, ValueError):
-        if source and source.path:
-            path = Path(source.path)
-            files = path.rglob("*") if path.is_dir() else [path]
-            sizes = accumulate(file.stat().st_size for file in files)
-            return all(size <= _SMALL_BYTES for size in sizes)
-    return False
+def _reads_small_files(config: Config | None) -> bool:
+    source = (config.claims or config.triangles or config.policies) if config else None
+    if not (config and source and source.path):
+        return False
+    predict = config.policies.predict if config.policies else None
+    paths = [Path(path) for path in (source.path, predict) if path]
+    try:
+        files = (file for path in paths for file in (path.rglob("*") if path.is_dir() else [path]))
+        return all(size <= _SMALL_BYTES for size in accumulate(f.stat().st_size for f in files))
+    except (OSError, ValueError):
+        # A URI or a glob.
+        return False
 
 
 def read_rows(spark: SparkSession, config: Config, data: Data | None = None) -> Rows:

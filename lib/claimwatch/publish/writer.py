@@ -44,6 +44,8 @@ _PACKAGES = (
     "scipy",
     "numba",
     "glum",
+    "xgboost",
+    "xgboost-cpu",
     "mlflow",
 )
 # As they appear in a Java exception.
