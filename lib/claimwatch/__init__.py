@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from claimwatch.models.interval.estimators import PowerNormalRegion as PowerNormalRegion
     from claimwatch.models.interval.estimators import SplitConformal as SplitConformal
     from claimwatch.pipelines.backtest import backtest as backtest
+    from claimwatch.pipelines.check import check as check
     from claimwatch.pipelines.demo import demo as demo
     from claimwatch.pipelines.generate import generate as generate
+    from claimwatch.pipelines.init import init as init
     from claimwatch.pipelines.intervals import intervals as intervals
     from claimwatch.pipelines.prepare import prepare as prepare
     from claimwatch.pipelines.reserve import reserve as reserve
@@ -37,8 +39,10 @@ _HOMES = {
     "PowerNormalRegion": "models.interval.estimators",
     "SplitConformal": "models.interval.estimators",
     "backtest": "pipelines.backtest",
+    "check": "pipelines.check",
     "demo": "pipelines.demo",
     "generate": "pipelines.generate",
+    "init": "pipelines.init",
     "intervals": "pipelines.intervals",
     "open_run": "publish.run",
     "prepare": "pipelines.prepare",

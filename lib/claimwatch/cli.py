@@ -109,6 +109,37 @@ def prepare(
 
 
 @app.command()
+def init(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A file, folder, glob or URI.")],
+    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="A code page, such as cp1251.")] = None,
+) -> None:
+    """Print a draft config for a file, with its guesses marked."""
+    # As bytes, so that a config that is redirected to a file is UTF-8 in any locale.
+    typer.echo(claimwatch.init(file, sheet=sheet, encoding=encoding).encode(), nl=False)
+
+
+@app.command()
+def check(
+    config: ConfigFile,
+    out: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Also write the report to a run folder.")
+    ] = None,
+    overwrite: Overwrite = False,
+    overrides: Overrides = None,
+) -> None:
+    """Read the data, and report what was understood and what is wrong. Fit nothing."""
+    from claimwatch.publish.check import CheckFailed, show_check
+
+    try:
+        report = claimwatch.check(config, out=out, overwrite=overwrite, overrides=overrides or ())
+    except CheckFailed as failure:
+        show_check(failure.report)
+        raise
+    show_check(report)
+
+
+@app.command()
 def reserve(
     config: ConfigFile, out: Out = None, overwrite: Overwrite = False, overrides: Overrides = None
 ) -> None:

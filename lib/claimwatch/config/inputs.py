@@ -1,14 +1,25 @@
 """Where the data is, and what its columns mean."""
 
 import codecs
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import field_validator, model_validator
+from pydantic import BeforeValidator, field_validator, model_validator
 
 from claimwatch.config.section import Section
 
 _SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|"}
+
+
+def _as_list(given: Any) -> Any:
+    items = [given] if isinstance(given, str | int) else given
+    if isinstance(items, list | tuple):
+        return [str(item) if isinstance(item, bool) else item for item in items]
+    return items
+
+
+# One name may stand without its brackets.
+Names = Annotated[list[str], BeforeValidator(_as_list)]
 
 
 class Source(Section):
@@ -111,11 +122,11 @@ class AttributesInput(Source):
 
 class ClaimsInput(PaidSource):
     columns: ClaimColumns
-    open_when: list[str] = []
-    flags: list[str] = []
-    covariates: list[str] = []
-    categorical: list[str] = []
-    text: list[str] = []
+    open_when: Names = []
+    flags: Names = []
+    covariates: Names = []
+    categorical: Names = []
+    text: Names = []
     history_from: str | None = None
     snapshots: bool | None = None
     attributes: AttributesInput | None = None
@@ -171,6 +182,6 @@ class PolicyColumns(Section):
 class PoliciesInput(Source):
     columns: PolicyColumns
     predict: str | None = None
-    covariates: list[str] = []
-    categorical: list[str] = []
-    text: list[str] = []
+    covariates: Names = []
+    categorical: Names = []
+    text: Names = []

@@ -4,6 +4,8 @@ import codecs
 import copy
 import glob
 import os
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,10 @@ from claimwatch.config.yaml_text import parse_yaml
 from claimwatch.errors import ConfigError
 
 ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str]
+_KEYWORD_KEYS = {
+    *("grain", "target", "paid_is", "layout", "decimal", "date_order", "age_unit", "ages_from"),
+    *("same_day", "blank_amounts", "short_rows", "unreadable"),
+}
 _PATH_KEYS = {"path", "predict", "prepared"}
 
 
@@ -32,6 +38,7 @@ def load_config(config: ConfigLike, overrides: Iterable[str] = ()) -> Config:
         _apply(settings, override)
     # A path typed at the prompt may also be relative to where it was typed.
     _anchor_paths(settings, [folder, Path.cwd()])
+    _fold_keywords(settings)
     return Config.checked(settings, source)
 
 
@@ -49,10 +56,24 @@ def _read(file: Path) -> dict[str, Any]:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"{file}, line {line}: not UTF-8 text. Save it as UTF-8.") from None
-    settings = parse_yaml(text, str(file))
+    settings = parse_yaml(_as_typed(text), str(file))
     if not isinstance(settings, dict):
         raise ConfigError(f"{file}: expected a YAML config, with keys such as name and claims.")
     return settings
+
+
+def _as_typed(text: str) -> str:
+    """Undo what copying from a page adds: a code fence, and no-break spaces around the keys."""
+    text = re.sub(r"(?m)^```\w*[ \t]*(?=\r?$)", "", text)
+    return re.sub(r"(?m)^[ \xa0]+|:\xa0", lambda found: found[0].replace("\xa0", " "), text)
+
+
+def _fold_keywords(section: dict[str, Any]) -> None:
+    for key, value in section.items():
+        if key in _KEYWORD_KEYS and isinstance(value, str):
+            section[key] = unicodedata.normalize("NFKC", value).lower().rstrip(".")
+        elif isinstance(value, dict) and key not in ("columns", "methods"):
+            _fold_keywords(value)
 
 
 def _apply(settings: dict[str, Any], override: str) -> None:

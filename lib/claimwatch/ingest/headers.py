@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from claimwatch.config import limits
 from claimwatch.config.calendar import Calendar
@@ -33,7 +34,7 @@ class Wanted:
         """How much a row looks like the header."""
         names = set(map(folded, cells))
         named = sum(folded(field.name) in names for field in self.fields if field.name)
-        return named + (self.wide and _has_run_of_ages(cells))
+        return named + (self.wide and has_run_of_ages(cells))
 
     def header_row(self, rows: Sequence[Cells]) -> int:
         """The first row that names the most columns, else the first that is a full row."""
@@ -105,7 +106,7 @@ def _is_age(cell: str) -> bool:
     return day is not None or Mark.AGE in marks
 
 
-def _has_run_of_ages(cells: Cells) -> bool:
+def has_run_of_ages(cells: Cells) -> bool:
     """A title may hold one date. A wide header holds several, side by side."""
     ages = [_is_age(cell) for cell in cells[:20]]
-    return any(one and two for one, two in zip(ages, ages[1:], strict=False))  # noqa: RUF007
+    return any(one and two for one, two in pairwise(ages))

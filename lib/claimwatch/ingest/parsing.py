@@ -78,7 +78,7 @@ def _on_executors(rows: DataFrame, part: Part, parser: Parser) -> DataFrame:
     to_cells = part.to_cells
 
     def read(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        return map(parser.parse, to_cells(_enlarged(batches)))
+        return map(parser.parse, _enlarged(to_cells(_enlarged(batches))))
 
     return rows.mapInArrow(read, from_arrow_schema(parser.schema))
 

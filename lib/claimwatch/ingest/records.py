@@ -21,7 +21,7 @@ _RECORD_SHOWN = 2_000
 _TOTAL = re.compile(TOTAL_LABEL)
 # Words with a space between them, a comment, or a rule such as a code fence.
 _NOTE = re.compile(r"[`~=_*-]{3}|#|(?=.*[A-Za-z]{2}).*\S \S", re.DOTALL)
-_BATCH_ROWS = 50_000
+_BATCH_ROWS = 2_000
 
 
 @dataclass(frozen=True)

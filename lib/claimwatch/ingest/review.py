@@ -105,7 +105,9 @@ def _what_was_set_aside(table: Table, aside: DataFrame, amounts: Sequence[str]) 
         message += (
             f", and {rows - with_amount:,} with no readable amount" * (rows > with_amount) + "."
         )
-    return Finding("set_aside", "warning", f"{message} They are in the table set_aside.", rows)
+    return Finding(
+        "set_aside", "warning", f"{message} A run folder has them in the table set_aside.", rows
+    )
 
 
 def common_fields(reviews: Sequence[Review], more: Sequence[Finding] = ()) -> dict[str, Any]:

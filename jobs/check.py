@@ -1,0 +1,8 @@
+"""For spark-submit. It takes the arguments of `claimwatch check`."""
+
+import sys
+
+from claimwatch.cli import main
+
+if __name__ == "__main__":
+    main(["check", *sys.argv[1:]])

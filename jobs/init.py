@@ -1,0 +1,8 @@
+"""For spark-submit. It takes the arguments of `claimwatch init`."""
+
+import sys
+
+from claimwatch.cli import main
+
+if __name__ == "__main__":
+    main(["init", *sys.argv[1:]])

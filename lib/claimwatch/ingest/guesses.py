@@ -1,0 +1,115 @@
+"""Which column is which, guessed from names and a sample. Only `init` guesses."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from claimwatch.config.calendar import Calendar
+from claimwatch.ingest.amounts import read_amount
+from claimwatch.ingest.dates import read_date
+from claimwatch.ingest.marks import MISSING_WORDS, Mark
+from claimwatch.ingest.status import keyword
+
+Holds = Literal["dates", "numbers", "ages", "few", "anything"]
+_NUMBER = r"(id|no|nr|num|number|ref\w*|key|#)"
+_ACCIDENT = (r"accident|\bloss\b|occurrence|incident|injury|\bdol\b|^ay$|origin|^acc\b",)
+_PAID = (r"(total|cum\w*|net) paid|paid (total|to date)", r"^paid$|payment|^pay$", "paid", "amount")
+# For each role: what its column holds, and patterns for its name, the likeliest first.
+_Roles = Mapping[str, tuple[Holds, Sequence[str]]]
+CLAIM_ROLES: _Roles = {
+    "claim_id": (
+        "anything",
+        (
+            rf"\b(claim|clm|cl) ?{_NUMBER}$",
+            rf"(occurrence|file|case|incident) {_NUMBER}$",
+            "^claim$",
+        ),
+    ),
+    "report_date": ("dates", (r"report|\brept\b|notif|received|\bdor\b",)),
+    "accident_date": ("dates", _ACCIDENT),
+    "date": (
+        "dates",
+        (
+            r"eval|valu|as ?(of|at)|snapshot",
+            r"trans|txn|book|post|pay|paid",
+            r"^(date|year|period)$|calendar|dev",
+        ),
+    ),
+    "paid": ("numbers", _PAID),
+    "case_reserve": ("numbers", (r"total (reserve|outstanding)", r"reserve|outstanding|\bo ?s\b")),
+    "incurred": ("numbers", ("total incurred", "incurred")),
+    "status": ("few", ("^(claim )?status$", "status", "^(is )?(open|closed)$")),
+    "sequence": ("numbers", (r"\bseq|^entry", rf"(transaction|txn) {_NUMBER}$")),
+}
+TRIANGLE_ROLES: _Roles = {
+    "origin": ("dates", (*_ACCIDENT, r"^uw|underwriting|^year$")),
+    "date": ("ages", (r"dev|\bage\b|lag|eval|valu|calendar|date",)),
+    "paid": ("numbers", (*_PAID, "value|loss")),
+    "bulk_reserve": ("numbers", ("bulk|ibnr",)),
+    "incurred": ("numbers", ("incurred",)),
+    "premium": ("numbers", ("earned.*net|net.*earned", "premium")),
+    "reported": ("numbers", ("^reported( (count|claims))?$",)),
+    "closed": ("numbers", ("^closed( (count|claims))?$",)),
+}
+POLICY_ROLES: _Roles = {
+    "policy_id": ("anything", (rf"^pol\w* ?{_NUMBER}$", "^id$|^id ?pol|^policy$")),
+    "claim_count": ("numbers", (r"^n ?claims$|^claims$|claim (count|nb)|num\w* (of )?claims",)),
+    "exposure": ("numbers", ("^expo", "^insured$|duration")),
+    "amount": ("numbers", ("amount", r"loss|paid|payment|cost|agg ?claim|incurred")),
+}
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """A column's name, and those of its first cells that are not blank."""
+
+    name: str
+    cells: Sequence[str]
+
+    @property
+    def words(self) -> str:
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name)
+        return " ".join(re.findall(r"[^\W_]+|#", spaced.lower()))
+
+    @property
+    def distinct(self) -> list[str]:
+        return [cell for cell in dict.fromkeys(self.cells) if cell.lower() not in MISSING_WORDS]
+
+    def holds(self, what: Holds) -> bool:
+        """Most cells decide, so that one slip does not hide a column."""
+        cells = self.distinct[:200]
+        if what in ("anything", "few"):
+            return what == "anything" or 0 < len(cells) <= 50
+        if what == "numbers":
+            fits = [read_amount(cell)[0] is not None for cell in cells]
+        else:
+            readings = [read_date(cell, Calendar()) for cell in cells]
+            fits = [
+                (day is not None and 1900 < day.year < 2200)
+                or (what == "ages" and Mark.AGE in marks)
+                for day, marks, _ in readings
+            ]
+        return sum(fits) > 0.8 * len(fits)
+
+
+def assign(roles: _Roles, columns: Sequence[Sampled]) -> dict[str, Sampled]:
+    """Each column takes at most one role."""
+    found: dict[str, Sampled] = {}
+    for role, (holds, patterns) in roles.items():
+        free = [column for column in columns if column not in found.values()]
+        named = (one for pattern in patterns for one in free if re.search(pattern, one.words))
+        if column := next((one for one in named if one.holds(holds)), None):
+            found[role] = column
+    return found
+
+
+def open_values(status: Sampled, values: Sequence[str]) -> list[str]:
+    """Those of a status column's values that look as if they mean open."""
+    pattern = r"op?|open.*|re ?-?open.*|ro?|pending|active|outstanding|offen|ouvert"
+    if "open" in status.words:
+        pattern += "|1|y|yes"
+    elif "closed" in status.words:
+        pattern += "|0|n|no"
+    spellings = {keyword(value): value for value in sorted(values)}
+    return [value for word, value in spellings.items() if re.fullmatch(pattern, word)]

@@ -1,0 +1,77 @@
+"""What `check` found, in the terminal and in a run folder."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from claimwatch.config.run import Config
+from claimwatch.errors import InputError
+from claimwatch.ingest.rows import Finding, Rows
+from claimwatch.ingest.summary import Figure
+from claimwatch.publish.destination import Destination
+from claimwatch.publish.run import Run
+from claimwatch.publish.terminal import say, show_table
+from claimwatch.publish.writer import RunWriter
+
+
+@dataclass(frozen=True)
+class CheckReport:
+    """How the input was read, its counts and totals, and all that is wrong or worth knowing."""
+
+    understood: tuple[str, ...]
+    figures: dict[str, Figure]
+    findings: tuple[Finding, ...]
+    # Only where a run folder was asked for.
+    run: Run | None = None
+
+    @property
+    def errors(self) -> list[str]:
+        return [finding.message for finding in self.findings if finding.severity == "error"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [finding.message for finding in self.findings if finding.severity == "warning"]
+
+
+class CheckFailed(InputError):
+    """The input would stop a run. `report` has all that was found."""
+
+    def __init__(self, report: CheckReport) -> None:
+        super().__init__("\n".join(report.errors))
+        self.report = report
+
+
+def publish_check(
+    destination: Destination, config: Config, rows: Rows, report: CheckReport
+) -> CheckReport:
+    findings = pd.DataFrame(
+        [(one.code, one.count, one.message) for one in report.findings],
+        columns=["code", "rows", "message"],
+    )
+    figures = {name: str(value) for name, value in report.figures.items()}
+    with RunWriter(destination) as writer:
+        writer.add_input(replace(rows, warnings=tuple(report.warnings)))
+        writer.add_table("findings", findings.astype({"rows": "int64"}), track=False)
+        run = writer.finish(config, understood=report.understood, figures=figures)
+    return replace(report, run=run)
+
+
+def show_check(report: CheckReport) -> None:
+    """All but the errors, which the command line shows as it does any other."""
+    for line in report.understood:
+        say(line)
+    figures = [(name, _shown(value)) for name, value in report.figures.items()]
+    show_table("To tie to the ledger", ["", ""], figures)
+    for warning in report.warnings:
+        say(f"Warning: {warning}", "yellow")
+    if not report.errors:
+        count = len(report.warnings)
+        say(f"Nothing stops a run. {count or 'No'} warning{'s' * (count != 1)}.", "green")
+    if report.run:
+        say(f"Run folder: {report.run.path}")
+
+
+def _shown(value: Figure) -> str:
+    if isinstance(value, float):
+        return f"{value:,.2f}"
+    return f"{value:,}" if isinstance(value, int) else str(value or "")
