@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from claimwatch.models.interval.joint import normal_radius
 from claimwatch.models.interval.portfolio import Portfolio
 
 _BLUE, _RED, _INK = "#7aa6cf", "#c8321e", "#222222"
@@ -60,14 +59,14 @@ def draw_regions(portfolio: Portfolio, sample: pd.DataFrame, path: Path) -> None
     for (label, segments), row in zip(found.items(), grid, strict=True):
         panels = iter(row)
         for policies, regions, radius in segments:
-            used, normal = regions.outline(radius), regions.outline(normal_radius(portfolio.level))
+            used, normal = regions.outline(radius), regions.outline(regions.normal_radius)
             for at, panel in zip(range(len(policies)), panels, strict=False):
                 panel.fill(*used[at].T, color=_BLUE, alpha=0.6, label="Region")
                 panel.plot(*normal[at].T, "--", color=_INK, lw=1, label="With the normal radius")
                 panel.plot(*regions.mean[at], "+", color=_INK, ms=9, label="Mean")
                 outcome = policies.claim_rate[at], policies.claim_size[at]
                 panel.plot(*outcome, "o", color=_RED, ms=5, label="Outcome")
-                title = f"{label}: exposure {policies.exposure[at]:,.4g}"
+                title = f"{label}: exposure {round(policies.exposure[at], 2):,.10g}"
                 title += "" if np.isfinite(radius) else ", unbounded"
                 panel.set_title(title, loc="left", fontsize=10, parse_math=False)
                 panel.set(xlabel="Claims per exposure", ylabel="Amount per claim")

@@ -25,7 +25,9 @@ def show_intervals(run: Run) -> None:
     given_claim = held_out["method"].map(lambda label: config["methods"][label]["given_claim"])
     promised = held_out[(held_out["population"] == "claimants") == given_claim]
     deciles = promised[promised["scope"] == "total"].dropna(subset="decile")
-    _show_by("Decile of risk", deciles.sort_values("decile"), ["decile"], labels)
+    _show_by(
+        "Decile of risk", deciles.astype({"decile": int}).sort_values("decile"), ["decile"], labels
+    )
     segments = promised[(promised["scope"] == "segment") & promised["decile"].isna()]
     _show_by("Segment", segments, list(coverage.columns[1 : 1 + len(config["segments"])]), labels)
     for label, guarantee in run.manifest["guarantees"].items():

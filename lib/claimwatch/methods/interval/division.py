@@ -16,7 +16,7 @@ from claimwatch.ingest.rows import PolicyRows
 from claimwatch.models.interval.portfolio import Role
 
 _ODDITIES = {
-    "unexposed": "have no exposure. They have no rate, so they are left out wherever one is needed.",
+    "unexposed": "have no exposure, and so no rate. They are left out wherever one is needed.",
     "uncounted": "have an amount but no claim. Each is taken as one claim.",
     "negative": "have a negative amount. No interval goes below zero, so they count as missed.",
 }
@@ -62,10 +62,9 @@ def divided(rows: PolicyRows, settings: IntervalSettings, seed: int) -> Division
     if not segments["policies"].sum():
         raise InputError(f"{rows.source} holds no policies.")
     segments = _with_shares(segments, settings.training_rows).rename_axis("segment").reset_index()
-    index = frame.sparkSession.createDataFrame(
-        segments[[*names, "segment", "claimant_share", "other_share"]]
-    )
-    frame = frame.join(F.broadcast(index), names, "inner") if names else frame.crossJoin(index)
+    shares = segments[[*names, "segment", "claimant_share", "other_share"]]
+    index = F.broadcast(frame.sparkSession.createDataFrame(shares))
+    frame = frame.join(index, names, "inner") if names else frame.crossJoin(index)
     share = F.when(claimed, F.col("claimant_share")).otherwise(F.col("other_share"))
     weight = F.when(usable & (_uniform("sample") < share), 1 / share).otherwise(0.0)
     frame = frame.withColumn("weight", weight).drop("claimant_share", "other_share")
@@ -96,8 +95,8 @@ def segment_name(key: tuple[str, ...]) -> str:
 def _warnings(rows: PolicyRows, segments: pd.DataFrame, cap: int) -> list[str]:
     warnings = [
         f"Training for {segment_name(one['key'])} takes a weighted sample of about {cap:,} of its "
-        f"{one['usable']:,} policies (intervals.training_rows): {one['claimant_share']:.1%} of those "
-        f"with a claim and {one['other_share']:.1%} of the rest. Calibration is not sampled."
+        f"{one['usable']:,} policies (intervals.training_rows): {one['claimant_share']:.1%} of "
+        f"those with a claim and {one['other_share']:.1%} of the rest. Calibration is not sampled."
         for one in segments[segments["usable"] > cap].to_dict("records")
     ]
     warnings += [

@@ -54,7 +54,7 @@ class Adaptive:
 
     def band_of(self, outlook: _Outlook) -> Band:
         below = self.lower_share * self.miss
-        # Where no payment is likelier than that, the interval starts at 0 and all the miss is above.
+        # If a zero is likelier than that, the interval starts at 0 and all the miss is above.
         lifted = 1 - outlook.chance < below
         above = np.where(lifted, self.miss - below, self.miss)
         low = np.where(lifted, self._exceeded(outlook, 1 - below), 0.0)

@@ -1,5 +1,7 @@
 """From columns of numbers and categories, with gaps, to a full matrix."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -89,12 +91,12 @@ def numbers(column: "pd.Series[Any]") -> Floats:
 def labels(column: "pd.Series[Any]") -> np.ndarray:
     """As text, so that 1, 1.0 and "1" are one category. A gap is the empty text."""
     codes, values = pd.factorize(column)
-    return np.array([*map(_label, values), ""], dtype=object)[codes]
+    return np.array([*map(label_of, values), ""], dtype=object)[codes]
 
 
-def _label(value: Any) -> str:
+def label_of(value: Any) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    text = str(value).strip()
+    text = re.sub(r"^(-?\d+)\.0$", r"\1", unicodedata.normalize("NFC", str(value).strip()))
     # Python and Spark spell a yes or no differently.
     return text.lower() if text.lower() in ("true", "false") else text

@@ -158,7 +158,7 @@ class IntervalEstimator(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if not len(X):
             raise ValueError("X has no rows.")
         validate_data(self, X, reset=reset, skip_check_array=True)
-        return X
+        return X.infer_objects()
 
     def _policies(
         self,

@@ -22,18 +22,25 @@ _BEYOND = 0.1
 
 @dataclass(frozen=True)
 class Regions:
-    """For each policy, two independent power-normals along its own axes (equations 5 to 8)."""
+    """For each policy, two independent power-normals along its own axes (equations 5 to 8).
+
+    Up to the paper's radius the regions are the paper's. Past it, each axis grows by a steady
+    amount at both ends: left as powers, the long tail would explode before the short one moved.
+    """
 
     # Policies by (rate, size).
     mean: Floats
     # Policies by (rate, size) by axes.
     axes: Floats
     along: PowerNormal
+    normal_radius: float
 
     def radius_of(self, rate: Floats, size: Floats) -> Floats:
         """The least radius that takes in each outcome. NaN with no claim, which has no size."""
         turned = np.einsum("pv,pva->pa", np.column_stack([rate, size]) - self.mean, self.axes)
-        radius = np.hypot(*self.along.z(turned).T)
+        least, most, slope = self._ends()
+        within = np.clip(turned, least, most)
+        radius = np.hypot(*(self.along.z(within) + (turned - within) / slope).T)
         return np.where(rate > 0, np.where(size < 0, np.inf, radius), np.nan)
 
     def outline(self, radius: Floats | float, points: int = 180) -> Floats:
@@ -41,8 +48,14 @@ class Regions:
         angle = np.linspace(0, 2 * np.pi, points + 1)
         circle = np.column_stack([np.cos(angle), np.sin(angle)])[:, None, :]
         radius = np.broadcast_to(radius, len(self.mean))[:, None]
-        turned = self.along.value(circle * np.where(np.isfinite(radius), radius, np.nan))
+        z = circle * np.where(np.isfinite(radius), radius, np.nan)
+        within = np.clip(z, -self.normal_radius, self.normal_radius)
+        turned = self.along.value(within) + (z - within) * self._ends()[2]
         return np.maximum(self.mean[:, None] + np.einsum("kpa,pva->pkv", turned, self.axes), 0)
+
+    def _ends(self) -> tuple[Floats, Floats, Floats]:
+        least, most = self.along.value(-self.normal_radius), self.along.value(self.normal_radius)
+        return least, most, np.maximum(most - least, 1e-30) / (2 * self.normal_radius)
 
 
 def normal_radius(level: float) -> float:
@@ -112,13 +125,14 @@ class Joint:
         rows[~leave_out, -2:] = -1
         cells, cell_of = np.unique(rows, axis=0, return_inverse=True)
         found = [self._of_cell(cell, policies.target == "severity") for cell in cells]
-        ends, mean, axes, along = (np.array(part)[cell_of] for part in zip(*found, strict=True))
+        ends, mean, axes, shapes = (np.array(part)[cell_of] for part in zip(*found, strict=True))
         if policies.target == "total":
             ends = ends * policies.exposure[:, None]
-        prediction, low, middle, high = ends.T
-        floor = 1e-9 * (1 + np.abs(middle))
-        band = Band(prediction, low, high, middle - low + floor, high - middle + floor)
-        return band, Regions(mean, axes, PowerNormal(*along.transpose(1, 0, 2)))
+        prediction, low, high = ends.T
+        step = (high - low) / 2 + 1e-9 * (1 + prediction)
+        along = PowerNormal(*shapes.transpose(1, 0, 2))
+        regions = Regions(mean, axes, along, normal_radius(self.level))
+        return Band(prediction, low, high, step, step), regions
 
     def _of_cell(self, cell: Floats, of_size: bool) -> tuple[Floats, Floats, Floats, Floats]:
         source = self.source
@@ -130,7 +144,7 @@ class Joint:
         axes = np.linalg.eigh((centred * mass) @ centred.T)[1]
         along = PowerNormal.matching(axes.T @ centred, mass)
         outcome = points[1] if of_size else points[0] * points[1]
-        z = norm.ppf((1 + self.level) / 2) * np.array([-1.0, 0.0, 1.0])
+        z = norm.ppf((1 + self.level) / 2) * np.array([-1.0, 1.0])
         ends = np.array([outcome @ mass, *PowerNormal.matching(outcome[None], mass).value(z)])
         shape = np.array([along.origin, along.scale, along.upper_power, along.lower_power])
         return ends, mean, axes, shape

@@ -16,8 +16,8 @@ import pandas as pd
 from claimwatch.models.arrays import Floats, Ints
 from claimwatch.models.interval.band import Rule
 from claimwatch.models.interval.boosting import CAUTIOUS, TWEEDIE, Boosted, fit_boosted
-from claimwatch.models.interval.encoding import Encoding, labels, numbers
-from claimwatch.models.interval.joint import Joint, Regions, normal_radius
+from claimwatch.models.interval.encoding import Encoding, label_of, labels, numbers
+from claimwatch.models.interval.joint import Joint, Regions
 from claimwatch.models.interval.policies import Policies, Target, counted_claims, outcome_of
 from claimwatch.models.interval.rank import weighted_quantiles
 
@@ -131,7 +131,9 @@ class Portfolio:
 
     @cached_property
     def _numbers(self) -> dict[tuple[str, ...], int]:
-        return {segment.key: at for at, segment in enumerate(self.segments)}
+        exact = {segment.key: at for at, segment in enumerate(self.segments)}
+        # `in_own_names` gives a key in its plainest spelling.
+        return {tuple(map(label_of, key)): at for key, at in exact.items()} | exact
 
     def by_segment(self, frame: pd.DataFrame) -> Iterator[tuple[int | None, Ints]]:
         """Each segment's number, or None if it has no models, and the positions of its rows."""
@@ -187,7 +189,7 @@ class Portfolio:
         found = {}
         if isinstance(method.rule, Joint):
             band, regions = method.rule.band_and_regions(policies)
-            found = _of_regions(regions, method.radius, policies, self.level)
+            found = _of_regions(regions, method.radius, policies)
         else:
             band = method.rule.band(policies)
         lower, upper = band.bounds(np.array(method.thresholds)[band.groups])
@@ -218,9 +220,7 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(f'"{name}"' for name in names)
 
 
-def _of_regions(
-    regions: Regions, radius: float, policies: Policies, level: float
-) -> dict[str, Any]:
+def _of_regions(regions: Regions, radius: float, policies: Policies) -> dict[str, Any]:
     outline = regions.outline(radius)
     least, most = np.nan_to_num(outline.min(axis=1)), outline.max(axis=1)
     most[np.isnan(most)] = np.inf
@@ -229,5 +229,5 @@ def _of_regions(
     return {
         **dict(zip(REGION_COLUMNS, values, strict=True)),
         "in_region": np.where(np.isnan(needed), np.nan, needed <= radius),
-        "in_normal_region": np.where(np.isnan(needed), np.nan, needed <= normal_radius(level)),
+        "in_normal_region": np.where(np.isnan(needed), np.nan, needed <= regions.normal_radius),
     }

@@ -1,4 +1,4 @@
-"""Frequency, then severity: algorithms 1 and 2 of Graziadei, Marques, de Melo and Targino (2023)."""
+"""Frequency, then severity: algorithms 1 and 2 of Graziadei and others (2023)."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -39,7 +39,7 @@ class TwoStage:
         if self.round_counts:
             count = with_a_claim = np.round(count)
         else:
-            # Severity was fitted to counts of 1 or more, so it is asked at the Poisson mean of those.
+            # Severity was fitted to counts of 1 or more, so it is asked at their Poisson mean.
             with_a_claim = np.maximum(count, 1e-9) / -np.expm1(-np.maximum(count, 1e-9))
         x = _with_count(policies.x, np.nan_to_num(with_a_claim))
         size, spread = _predicted(self.severity, x, policies, seen & (policies.outcome > 0))
