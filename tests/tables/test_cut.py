@@ -144,9 +144,26 @@ def test_a_late_ledger_estimates_what_it_does_not_show(spark):
 @pytest.mark.parametrize("cumulative", [True, False])
 def test_quarters_are_refused_from_four_monthly_snapshots(spark, cumulative):
     days = ["2020-04-30", "2020-08-31", "2020-12-31"]
-    rows = [("a", "2020-01-15", day, 5) for day in days]
+    rows = [(str(n), "2020-01-15", day, 5) for day in days for n in range(50)]
+    rows.append(("stray", "2020-01-15", "2020-08-12", 5))
     with pytest.raises(InputError, match="grain quarter"):
         small_book(spark, "paid_0", rows, cumulative=cumulative, grain="quarter")
+
+
+def test_a_segment_that_joins_late_or_leaves_early_is_named(spark):
+    spans = {"leaves": (2018, 2019, 2020), "stays": range(2018, 2022), "joins": (2021,)}
+    rows = [
+        (f"{key}{n}", "2018-03-01", f"{year}-12-31", year, True, key)
+        for key, years in spans.items()
+        for year in years
+        for n in range(10)
+    ]
+    warnings = small_book(spark, "paid_0 open segment_0", rows, cumulative=True).warnings
+    assert "No claim has an accident after 2018-12-31" in warnings[0]
+    assert [text.split("]")[0] for text in warnings[1:]] == [
+        "[segment_0=joins",
+        "[segment_0=leaves",
+    ]
 
 
 def test_a_mistyped_year_is_refused_by_name(spark):

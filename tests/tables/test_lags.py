@@ -43,10 +43,16 @@ def test_features_history_and_responses_through_a_reopening(spark):
 
 
 def test_loss_runs_that_begin_late_give_no_rows_for_unseen_periods(spark):
-    rows = [("old", "2018-05-01", f"{y}-12-31", p) for y, p in [(2021, 100), (2022, 130)]]
-    book = small_book(spark, "paid_0", rows, cumulative=True)
+    rows = [("old", "2018-05-01", f"{y}-12-31", p, True) for y, p in [(2021, 100), (2022, 130)]]
+    book = small_book(spark, "paid_0 open", rows, cumulative=True)
     expected = [(3, None, 100.0, None, 30.0), (4, None, 130.0, 30.0, None)]
     assert_rows(lag_table(book), "lag entry_lag paid payment_0 next_payment_0", expected)
+
+
+def test_with_no_status_the_first_loss_run_does_not_make_old_claims_live(spark):
+    rows = [("old", "2018-05-01", f"{year}-12-31", 100) for year in (2021, 2022, 2023)]
+    book = small_book(spark, "paid_0", rows, cumulative=True)
+    assert_rows(lag_table(book), "lag quiet", [(4, 1), (5, 2)])
 
 
 def test_a_ledger_that_begins_late_does_not_know_paid_to_date(spark):

@@ -1,5 +1,6 @@
 """`one_shot` as Spark runs it."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from functools import partial
 
@@ -12,7 +13,8 @@ from claimwatch.methods.claim.projections import estimate_of
 from claimwatch.methods.claim.vectors import feature_vectors
 from claimwatch.methods.estimate import Estimate
 from claimwatch.methods.forecast import Request
-from claimwatch.models.claim.one_shot import fit_one_shot
+from claimwatch.models.claim.one_shot import OneShot, fit_one_shot
+from claimwatch.models.triangle.factors import name_lags
 from claimwatch.tables.book import Book
 
 
@@ -32,7 +34,22 @@ def _estimate(book: Book, options: OneShotOptions, request: Request, _: bool) ->
         for name, array in asdict(fit).items()
     }
     estimate = estimate_of(run_offs, book, [fit.dispersion for fit in fits])
-    return replace(estimate, arrays=arrays, description={"shape": vectors.shape._asdict()})
+    projections = tuple(
+        replace(projection, warnings=tuple(_thin_lags(fit, bool(vectors.shape.cases))))
+        for projection, fit in zip(estimate.projections, fits, strict=True)
+    )
+    description = {"shape": vectors.shape._asdict()}
+    return replace(estimate, projections=projections, arrays=arrays, description=description)
+
+
+def _thin_lags(fit: OneShot, has_cases: bool) -> Iterator[str]:
+    unseen = fit.followed[: max(len(fit.followed) - 1, 1)] == 0
+    if unseen.any():
+        held = "its case reserve, as tail" if has_cases else "zero, which is not an estimate"
+        yield (
+            f"No live claim has been followed from {name_lags(unseen)}, so any that is there now "
+            f"is reserved at {held}."
+        )
 
 
 ONE_SHOT = claim_method("one_shot", OneShotOptions, _estimate)

@@ -1,9 +1,9 @@
 """Which periods an extract really shows. The rest are unknown, and must not become zeros."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from math import gcd
 
 from claimwatch.config.calendar import Calendar
@@ -11,6 +11,7 @@ from claimwatch.errors import InputError
 
 # A loss run is often dated on the last working day, a few days short of the month's end.
 _DAYS_SHORT = timedelta(days=3)
+_STRAY_SHARE = 0.01
 _USUAL_SPACINGS = (2, 3, 4, 6, 12)
 _UNLESS_DATED_BY_EVENT = (
     "If each row is dated when its claim changed, set claims.snapshots to false."
@@ -43,7 +44,7 @@ def coverage_of(
 
 
 def require_every_period(
-    days: Sequence[date],
+    rows_by_day: Mapping[date, int],
     valuation: date,
     calendar: Calendar,
     *,
@@ -51,11 +52,12 @@ def require_every_period(
     snapshots: bool | None,
     source: str,
 ) -> None:
-    """Refuse periods that the rows cannot fill. `days` are the distinct dates, in order."""
+    """Refuse periods that the rows cannot fill."""
+    days = _main_days(rows_by_day)
     if not (_look_like_snapshots(days) if snapshots is None else snapshots):
         return
     if cumulative:
-        _require_period_ends(days, valuation, calendar, source)
+        _require_period_ends(sorted(rows_by_day), valuation, calendar, source)
         return
     months = [day.year * 12 + day.month for day in days]
     spacing = gcd(*(later - earlier for earlier, later in pairwise(months)))
@@ -66,11 +68,18 @@ def require_every_period(
         )
 
 
+def _main_days(rows_by_day: Mapping[date, int]) -> list[date]:
+    """In order, without the rarest days: a few stray rows do not stop loss runs being snapshots."""
+    rarest = sorted(rows_by_day, key=lambda day: (rows_by_day[day], day))
+    rows = list(accumulate(rows_by_day[day] for day in rarest))
+    return sorted(day for day, n in zip(rarest, rows, strict=True) if n > _STRAY_SHARE * rows[-1])
+
+
 def _look_like_snapshots(days: Sequence[date]) -> bool:
     one_a_month = len({(day.year, day.month) for day in days}) == len(days)
     at_month_ends = all((day + _DAYS_SHORT + timedelta(days=1)).month != day.month for day in days)
     on_one_day = len(days) > 2 and len({day.day for day in days}) == 1
-    return one_a_month and (at_month_ends or on_one_day)
+    return at_month_ends or (one_a_month and on_one_day)
 
 
 def _require_period_ends(

@@ -17,6 +17,7 @@ from claimwatch.tables.aggregates import triangle_book
 from claimwatch.tables.book import Book, Claims, Segment
 from claimwatch.tables.coverage import Coverage, coverage_of, require_every_period
 from claimwatch.tables.exposure import with_exposure
+from claimwatch.tables.gaps import gaps
 from claimwatch.tables.history import claim_history
 from claimwatch.tables.triangles import as_triangles, triangle_cells
 
@@ -51,11 +52,11 @@ def _losses_at(rows: Rows, config: Config, valuation: date | None) -> Book:
                 f"{rows.source} was prepared at {rows.valuation}, so it cannot be valued at "
                 f"{valuation}. Prepare it again."
             )
-    days = _row_dates(rows, valuation)
-    valuation = valuation or days[-1]
+    days = _rows_by_day(rows, valuation)
+    valuation = valuation or max(days)
     coverage = _checked_coverage(rows, config, days, valuation)
     book = _claims_book(rows.typed_at(valuation), valuation, config.calendar, coverage)
-    return replace(book, warnings=(*_gaps(book, days[-1]), *book.warnings))
+    return replace(book, warnings=(*gaps(book, max(days)), *book.warnings))
 
 
 def require_whole_period(book: Book) -> None:
@@ -79,8 +80,9 @@ def require_whole_period(book: Book) -> None:
     )
 
 
-def _row_dates(rows: ClaimRows, valuation: date | None) -> list[date]:
-    days: list[date] = sorted(row[0] for row in rows.frame.select("date").distinct().collect())
+def _rows_by_day(rows: ClaimRows, valuation: date | None) -> dict[date, int]:
+    counts = {row[0]: row[1] for row in rows.frame.groupBy("date").count().collect()}
+    days = sorted(counts)
     if not days:
         raise InputError(f"{rows.source}: there are no rows.")
     if valuation and valuation < days[0]:
@@ -88,24 +90,24 @@ def _row_dates(rows: ClaimRows, valuation: date | None) -> list[date]:
             f"{rows.source}: no row is dated on or before the valuation {valuation}. "
             f"The rows run from {days[0]} to {days[-1]}."
         )
-    return [day for day in days if valuation is None or day <= valuation]
+    return {day: counts[day] for day in days if valuation is None or day <= valuation}
 
 
 def _checked_coverage(
-    rows: ClaimRows, config: Config, days: list[date], valuation: date
+    rows: ClaimRows, config: Config, days: dict[date, int], valuation: date
 ) -> Coverage | None:
     if isinstance(rows, PreparedRows):
         return rows.coverage
     calendar, given = config.calendar, config.claims
     coverage = coverage_of(
-        days[0], rows.cumulative, given.history_from if given else None, calendar
+        min(days), rows.cumulative, given.history_from if given else None, calendar
     )
     if coverage and coverage.first_known_period(calendar) > calendar.period(valuation):
         raise ConfigError(
             f"claims.history_from ({coverage.begins}) leaves no whole period before the "
             f"valuation {valuation}."
         )
-    shown = [day for day in days if coverage is None or day >= coverage.begins]
+    shown = {day: n for day, n in days.items() if coverage is None or day >= coverage.begins}
     require_every_period(
         shown or days,
         valuation,
@@ -186,27 +188,3 @@ def _with_segment_index(history: DataFrame, keys: pd.DataFrame) -> DataFrame:
     schema = ", ".join([*(f"{name} string" for name in names), "segment int"])
     index = history.sparkSession.createDataFrame(keys.assign(segment=range(len(keys))), schema)
     return history.join(F.broadcast(index), names, "inner").drop(*names)
-
-
-def _gaps(book: Book, last_row: date) -> list[str]:
-    """Warnings about what the extract does not show, at either end."""
-    assert book.claims is not None
-    found, coverage = [], book.claims.coverage
-    if coverage and coverage.opening_known:
-        found.append(
-            f"The rows begin in the period from {coverage.begins}, after the oldest accidents. "
-            "Earlier cells are unknown, and nothing is fitted to them."
-        )
-    elif coverage:
-        found.append(
-            f"The ledger begins on {coverage.begins}, after the oldest accidents. For those "
-            "origins, paid is only what the ledger shows, triangle methods estimate the earlier "
-            "payments from the development pattern, and a claim with no row has no reserve."
-        )
-    months = min(book.calendar.months, 3)
-    if (book.valuation - last_row).days >= 31 * months:
-        found.append(
-            f"The last row is dated {last_row}, well before the valuation {book.valuation}. The "
-            "time between is taken to have had no payments: check that the extract is complete."
-        )
-    return found

@@ -46,7 +46,11 @@ def lag_table(book: Book, depth: int = 1) -> DataFrame:
     claims = book.claims
     assert claims is not None
     coverage = claims.coverage
-    return _rows_from(book, coverage.first_known_period(book.calendar) if coverage else 0, depth)
+    rows = _rows_from(book, coverage.first_known_period(book.calendar) if coverage else 0, depth)
+    if coverage and not claims.layout.models_status:
+        # With neither a status nor its last payment, nothing says whether a claim was live.
+        return rows.where(F.col("payment_0").isNotNull() | ~F.col("has_response"))
+    return rows
 
 
 def prediction_rows(book: Book, depth: int = 1) -> DataFrame:

@@ -11,6 +11,8 @@ from claimwatch.tables.history import settled, total
 from claimwatch.tables.lags import payment_columns
 from claimwatch.tables.triangles import as_triangles, triangle_cells
 
+_NEAR_THE_CAP = 0.3
+
 
 def revalued(book: Book, factor_by_period: Mapping[int, float]) -> Book:
     """Each payment and case reserve times the factor of its period.
@@ -57,6 +59,10 @@ def layers(book: Book, cap: float) -> tuple[Book, Book]:
     }
     capped = {name: settled(F.col(name) * share) for name, share in shares.items()}
     excess = {name: settled(F.col(name) - amount) for name, amount in capped.items()}
+    if layout.models_status:
+        # A claim is open in a layer only while it is likely to pay into it.
+        capped["open"] = F.col("open") & (paid < cap)
+        excess["open"] = F.col("open") & (paid + case >= _NEAR_THE_CAP * cap)
     below, above = (_with_history(book, history.withColumns(part)) for part in (capped, excess))
     return below, above
 
@@ -65,21 +71,10 @@ def _with_history(book: Book, history: DataFrame) -> Book:
     claims = book.claims
     assert claims is not None
     cells = dict(list(triangle_cells(history, claims.layout).toPandas().groupby("segment")))
+    rest = book.period, claims.layout, book.calendar, claims.coverage
+    # These have no premium: a loss ratio for the whole at its own prices would not suit them.
     segments = [
-        replace(
-            segment,
-            triangles=replace(
-                as_triangles(
-                    cells[index],
-                    segment.origins,
-                    book.period,
-                    claims.layout,
-                    book.calendar,
-                    claims.coverage,
-                ),
-                premium=segment.triangles.premium,
-            ),
-        )
+        replace(segment, triangles=as_triangles(cells[index], segment.origins, *rest))
         for index, segment in enumerate(book.segments)
     ]
     return replace(

@@ -21,6 +21,19 @@ def test_one_origin_is_reserved_at_its_case_reserves_with_a_warning(spark):
     assert forecast.projections[0].tail.tolist() == [90]
     assert "its case reserve" in forecast.projections[0].warnings[0]
     assert forecast.claims.watch.count() == 0
+    assert forecast.projections[0].risk["process"].total > 0
+
+
+def test_one_stray_old_claim_does_not_stretch_the_run_off(spark):
+    # One closed claim in ten pays 100 more in the next year.
+    rows = [(f"{y}-{n}", f"{y}-02-01", f"{y}-06-11", 5, 0) for y in (2020, 2021) for n in range(60)]
+    rows += [(f"2020-{n}", "2020-02-01", "2021-03-12", 100, 0) for n in range(6)]
+    rows.append(("stray", "2005-02-01", "2005-04-13", 5, 0))
+    projection = cart(
+        spark, small_book(spark, "paid_0 case_0", rows, valuation="2021")
+    ).projections[0]
+    assert projection.reserve.sum() == pytest.approx(600, rel=0.02)
+    assert any("stray claims" in warning for warning in projection.warnings)
 
 
 def test_segments_with_only_payments_and_a_level_never_seen(spark):
@@ -37,7 +50,7 @@ def test_segments_with_only_payments_and_a_level_never_seen(spark):
     bus, car, van = forecast.projections
     assert_allclose([car.reserve, van.reserve], [[0, 300], [0, 180]])
     assert "zero, which is not an estimate" in bus.warnings[0]
-    assert any("no tail" in warning for warning in car.warnings)
+    assert any("no tail" in warning for warning in forecast.warnings)
     assert {row.event for row in forecast.claims.watch.collect()} == {"paid"}
 
 

@@ -26,3 +26,9 @@ def test_a_thin_delay_leans_on_the_one_before():
     found = unreported_costs(np.array([[0, 1.0]]), Reported(count, cost))
     # Half its own 40, and half of 8 and 2 paid one lag later.
     assert_allclose(found, [[0, 24, 1]])
+
+
+def test_an_origin_with_nothing_reported_yet_still_has_unreported_claims():
+    cumulative = np.array([[1, 12], [1, 12], [0, nan]])
+    counts = unreported_counts(Triangles(cumulative, 2, reported=cumulative), None)
+    assert 8 < counts[2, 1] <= 11

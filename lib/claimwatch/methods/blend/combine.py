@@ -1,7 +1,6 @@
 """Members' estimates as one, under given weights."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from pyspark.sql import functions as F
 
 from claimwatch.methods.estimate import Estimate
 from claimwatch.models.arrays import Floats
-from claimwatch.models.claim.ranges import Scatter
+from claimwatch.models.claim.ranges import Scatter, cells_of
 from claimwatch.models.projection import Projection
 from claimwatch.models.triangle.factors import ratio
 from claimwatch.tables.book import Book
@@ -27,24 +26,23 @@ def combined(members: Sequence[Estimate], weights: Floats, book: Book) -> Estima
     """
     by_claim = [index for index, member in enumerate(members) if member.run_offs is not None]
     parts = [[member.projections[index] for member in members] for index in range(len(weights))]
-    payments = [_mean([p.payments for p in own], w) for own, w in zip(parts, weights, strict=True)]
+    cells = [_blended_cells(own, w) for own, w in zip(parts, weights, strict=True)]
+    # The claim-level members know most about how claims scatter.
+    leading = by_claim or list(range(len(members)))
+    shares = weights[:, leading] / weights[:, leading].sum(axis=1, keepdims=True)
+    run_offs, projections = None, [Projection(own[:, :-1], own[:, -1]) for own in cells]
     if by_claim:
-        shares = weights[:, by_claim] / weights[:, by_claim].sum(axis=1, keepdims=True)
         start = [
             _mean_projection([own[index] for index in by_claim], share)
             for own, share in zip(parts, shares, strict=True)
         ]
         frames = [frame for member in members if (frame := member.run_offs) is not None]
-        run_offs, projections = _allocated(_mean_run_offs(frames, shares), start, payments, book)
-    else:
-        run_offs = None
-        projections = [
-            Projection(cells, _common_tail(own, w))
-            for cells, own, w in zip(payments, parts, weights, strict=True)
-        ]
-    lead = members[by_claim[0] if by_claim else 0]
-    scatters = tuple(map(_rescaled, lead.scatters, lead.projections, projections))
-    return Estimate(tuple(projections), scatters, run_offs)
+        run_offs, projections = _allocated(_mean_run_offs(frames, shares), start, cells, book)
+    scatters = [
+        _mean_scatter([members[index].scatters[segment] for index in leading], share)
+        for segment, share in enumerate(shares)
+    ]
+    return Estimate(tuple(projections), tuple(scatters), run_offs)
 
 
 def _mean(arrays: Sequence[Floats | None], weights: Floats) -> Floats:
@@ -57,20 +55,22 @@ def _mean_projection(parts: Sequence[Projection], weights: Floats) -> Projection
     return Projection(means[0], means[1], means[2], means[3])
 
 
-def _common_tail(parts: Sequence[Projection], weights: Floats) -> Floats:
+def _blended_cells(parts: Sequence[Projection], weights: Floats) -> Floats:
+    """Origins by lags, then the tail."""
     has_tail = np.array([part.tail.any() for part in parts])
-    return _mean([part.tail for part in parts], weights * has_tail if has_tail.any() else weights)
+    tail = _mean([part.tail for part in parts], weights * has_tail if has_tail.any() else weights)
+    return np.column_stack([_mean([part.payments for part in parts], weights), tail])
 
 
-def _rescaled(scatter: Scatter, own: Projection, blended: Projection) -> Scatter:
-    """The leading member's scatter, in proportion to the blend's reserve."""
-    scale = float(ratio(np.abs(blended.reserve).sum(), np.abs(own.reserve).sum(), 1.0))
-    return Scatter(
-        scatter.variance * scale**2,
-        scatter.unreported_dispersion * scale,
-        None if scatter.paths is None else scatter.paths * scale,
-        None if scatter.refits is None else scatter.refits * scale,
-    )
+def _mean_scatter(scatters: Sequence[Scatter], weights: Floats) -> Scatter:
+    """Simulated paths, where a member has them, give the shape."""
+    variance = _mean([scatter.variance for scatter in scatters], weights)
+    late = float(weights @ [scatter.unreported_dispersion for scatter in scatters])
+    for scatter in scatters:
+        if scatter.paths is not None and scatter.variance.any():
+            scale = np.sqrt(variance.sum() / scatter.variance.sum())
+            return Scatter(variance, late, scatter.paths * scale)
+    return Scatter(variance, late)
 
 
 def _mean_run_offs(frames: Sequence[DataFrame], shares: Floats) -> DataFrame:
@@ -98,36 +98,42 @@ def _mean_run_offs(frames: Sequence[DataFrame], shares: Floats) -> DataFrame:
 
 
 def _allocated(
-    run_offs: DataFrame, start: Sequence[Projection], payments: Sequence[Floats], book: Book
+    run_offs: DataFrame, start: Sequence[Projection], cells: Sequence[Floats], book: Book
 ) -> tuple[DataFrame, list[Projection]]:
+    amounts = F.array_append("expected", F.col("tail"))
     sizes = (
-        run_offs.select(*_CELL, F.posexplode("expected").alias("ahead", "amount"))
+        run_offs.select(*_CELL, F.posexplode(amounts).alias("ahead", "amount"))
         .groupBy(*_CELL, "ahead")
         .agg(F.sum(F.abs("amount")).alias("size"), F.count("*").alias("claims"))
         .toPandas()
     )
     by_segment, projections, rows = dict(list(sizes.groupby("segment"))), [], []
     for index, segment in enumerate(book.segments):
-        own, before = by_segment.get(index, sizes[:0]), start[index]
-        assert before.ibnyr_payments is not None
-        size, claims = np.zeros((2, *before.payments.shape))
-        cells = own["origin"] - segment.first_origin, book.period - own["origin"] + 1 + own["ahead"]
-        size[cells], claims[cells] = own["size"], own["claims"]
-        change, late = payments[index] - before.payments, np.abs(before.ibnyr_payments)
+        own, (whole, unreported) = by_segment[index], cells_of(start[index])
+        size, claims = np.zeros((2, *whole.shape))
+        at = own["origin"] - segment.first_origin, book.period - own["origin"] + 1 + own["ahead"]
+        size[at], claims[at] = own["size"], own["claims"]
+        change, late = cells[index] - whole, np.abs(unreported)
         # With nothing expected in a cell its claims share alike, and with none it is unreported.
         empty = size + late == 0
         rate, each = ratio(change, size + late), ratio(change * empty, claims)
-        unreported = before.ibnyr_payments + rate * late + change * (empty & (claims == 0))
-        projections.append(replace(before, payments=payments[index], ibnyr_payments=unreported))
+        late = unreported + rate * late + change * (empty & (claims == 0))
+        projections.append(
+            Projection(cells[index][:, :-1], cells[index][:, -1], late[:, :-1], late[:, -1])
+        )
         for row, origin in enumerate(segment.origins):
             later = slice(book.period - origin + 1, None)
             rows.append((index, origin, rate[row, later].tolist(), each[row, later].tolist()))
     table = run_offs.sparkSession.createDataFrame(
         pd.DataFrame(rows), "segment int, origin int, rate array<double>, each array<double>"
     )
-    expected = F.transform(
-        "expected",
-        lambda amount, at: amount + F.abs(amount) * F.col("rate")[at] + F.col("each")[at],
-    )
-    adjusted = run_offs.join(F.broadcast(table), _CELL, "inner").withColumn("expected", expected)
+
+    def moved(amount: Column, at: Column) -> Column:
+        return amount + F.abs(amount) * F.col("rate")[at] + F.col("each")[at]
+
+    changes = {
+        "expected": F.transform("expected", moved),
+        "tail": moved(F.col("tail"), F.size("expected")),
+    }
+    adjusted = run_offs.join(F.broadcast(table), _CELL, "inner").withColumns(changes)
     return adjusted.select(run_offs.columns), projections

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from claimwatch.config.run import methods_by_label
+from claimwatch.errors import ConfigError
 from claimwatch.methods.blend.combine import combined
 from claimwatch.methods.blend.evidence import members_table, trials_table, verdict
 from claimwatch.methods.claim.method import ranged_forecast
@@ -47,6 +48,9 @@ def _forecast(book: Book, options: BlendOptions, request: Request) -> Forecast:
     members = [choose(label, given) for label, given in wanted.items()]
     for member in members:
         member.require_input(book)
+    by_claim = any(member.method.needs_claims for member in members)
+    if not by_claim and (options.inflation or options.large_claim_cap):
+        raise ConfigError("methods: inflation and large_claim_cap need a claim-level member.")
     return ranged_forecast(book, options, request, partial(_try_blend, members, request))
 
 
@@ -59,12 +63,16 @@ def _try_blend(
             arguments = member.name, member.method, member.options
             tried[member.label] = try_method(*arguments, book, earlier, request)
     past = {label: one.past_errors(book, earlier) for label, one in tried.items()}
-    weights = np.array([blend_weights(losses(own)) for own in zip(*past.values(), strict=True)])
+    loss = [losses(own) for own in zip(*past.values(), strict=True)]
+    weights = np.array([blend_weights(own) for own in loss])
     estimates = {label: one.now for label, one in tried.items()}
     now, then = combined(list(estimates.values()), weights, book), None
     if earlier:
         before = [one.then for one in tried.values() if one.then]
-        then = combined(before, weights[[copy.segment for copy in earlier.copies]], earlier.stacked)
+        # A valuation is left out of its own weights, or the blend would look surer than it is.
+        left_out = [iter(range(own.shape[1])) for own in loss]
+        others = [np.delete(loss[c.segment], next(left_out[c.segment]), 1) for c in earlier.copies]
+        then = combined(before, np.array([*map(blend_weights, others)]), earlier.stacked)
     trials = trials_table(book, earlier, past)
     projections = [
         replace(

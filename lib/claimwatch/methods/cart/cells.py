@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -10,7 +11,8 @@ from claimwatch.ingest.rows import Layout, numbered
 from claimwatch.methods.cart.options import CartOptions
 from claimwatch.methods.claim.sampling import chance_of_keeping, lot
 from claimwatch.methods.claim.vectors import Vectors, amount_bin, is_live
-from claimwatch.models.claim.pooling import pool_lags
+from claimwatch.models.claim.pooling import last_credible_lag, pool_lags
+from claimwatch.tables.book import Book
 from claimwatch.tables.history import total
 from claimwatch.tables.lags import payment_columns
 
@@ -32,16 +34,25 @@ class Pool:
 
 
 def plan_pools(
-    rows: DataFrame, layout: Layout, options: CartOptions
+    rows: DataFrame, book: Book, options: CartOptions
 ) -> tuple[list[Pool], pd.DataFrame]:
     """The pools, and for each stratum its model and how hard to thin it."""
+    assert book.claims is not None
     strata = (
-        _with_strata(rows, layout)
+        _with_strata(rows, book.claims.layout)
         .groupBy(*_STRATUM)
         .agg(F.count("*").alias("rows"), F.sum(F.ceil("size")).alias("total_size"))
         .toPandas()
         .assign(model=0, telling=lambda found: found["rows"] * found["moved"])
     )
+    for index, own in strata.groupby("segment"):
+        reported = book.segments[own["segment"].iloc[0]].triangles.reported
+        assert reported is not None
+        followed = own.groupby("lag")["rows"].sum()
+        last = last_credible_lag(
+            dict(zip(followed.index, followed, strict=True)), np.nan_to_num(reported).max()
+        )
+        strata = strata[(strata["segment"] != index) | (strata["lag"] <= last)].copy()
     pools: list[Pool] = []
     for (segment, live), own in strata.groupby(["segment", "live"]):
         telling = own.groupby("lag")["telling"].sum()

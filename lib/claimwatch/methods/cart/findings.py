@@ -57,9 +57,12 @@ def segment_warnings(fitted: Fitted, book: Book, index: int) -> Iterator[str]:
         yield f"A model of live claims rests on only {rows} rows, so it is plain and uncertain."
     if live and len(live) == len(pools):
         yield "No dormant claim has been followed for a period, so none is expected to reopen."
-    if live and not has_cases:
-        last_lag = fitted.last_lag[index]
-        yield f"Without case reserves there is no tail: nothing is reserved past lag {last_lag}."
+    credible = max((pool.lags[-1] + 1 for pool in pools), default=0)
+    if 0 < credible < fitted.last_lag[index]:
+        yield (
+            f"Only a few stray claims have been followed past lag {credible}, so the run-off ends "
+            "there, and case reserves left then are tail."
+        )
 
 
 def _kind(live: bool) -> str:

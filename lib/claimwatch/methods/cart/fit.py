@@ -45,7 +45,7 @@ class Fitted:
 def fit_cart(book: Book, vectors: Vectors, options: CartOptions, seed: int) -> Fitted:
     assert book.claims is not None
     layout, rows = book.claims.layout, lag_table(book, options.depth)
-    pools, strata = plan_pools(rows, layout, options)
+    pools, strata = plan_pools(rows, book, options)
     models = []
     if pools:
         cells = weighted_cells(rows, strata, layout, vectors, options, seed)
@@ -99,9 +99,14 @@ def _gathered(models: list[Model], book: Book, shape: Shape, balanced: bool) -> 
     model_of_slot = np.full(ends[-1], NO_MODEL)
     balance = np.ones((ends[-1], shape.amounts, len(SIGNS)))
     distance = np.full(ends[-1], np.inf)
+    ends_at = np.zeros_like(last_lag)
+    for pool in (model.pool for model in models):
+        ends_at[pool.segment] = max(ends_at[pool.segment], pool.lags[-1] + 1)
     # A lag with no rows of its own, such as the last, takes the nearest lag's model.
     for index, model in enumerate(models):
-        lags = np.arange(last_lag[model.pool.segment] + 1)
+        last = last_lag[model.pool.segment]
+        # Where stray claims go on past the last credible lag, nothing is modelled from there.
+        lags = np.arange(ends_at[model.pool.segment] + (ends_at[model.pool.segment] == last))
         slots = first_slot[model.pool.segment] + 2 * lags + model.pool.live
         gaps = np.abs(lags[:, None] - model.balance.lags)
         nearer = gaps.min(axis=1) < distance[slots]

@@ -17,7 +17,7 @@ _OF_A_CLAIM = ("paid", "case_reserve", "tail")
 
 
 def added_layers(capped: Estimate, excess: Estimate) -> Estimate:
-    """The fitted model and its tables are those of the capped layer."""
+    """Small tables hold both layers' rows. The stored model and the verdict are the capped's."""
     assert capped.run_offs is not None
     assert excess.run_offs is not None
     above = excess.run_offs.select(
@@ -37,7 +37,15 @@ def added_layers(capped: Estimate, excess: Estimate) -> Estimate:
         run_offs=joined.withColumns(sums).select(capped.run_offs.columns),
         # The chance of a payment within one layer is not the claim's.
         watch=None,
-        tables={name: table for name, table in capped.tables.items() if name != "expected_counts"},
+        claim_tables={},
+        tables={
+            name: pd.concat(
+                [table.assign(layer="capped"), excess.tables[name].assign(layer="excess")]
+            )
+            for name, table in capped.tables.items()
+            if name != "expected_counts"
+        },
+        warnings=(*capped.warnings, *(f"Above the cap: {text}" for text in excess.warnings)),
     )
 
 
@@ -57,9 +65,9 @@ def layers_table(book: Book, whole: Estimate, excess: Estimate) -> pd.DataFrame:
 
 
 def _added_projection(capped: Projection, excess: Projection) -> Projection:
-    return replace(
-        capped, **{name: getattr(capped, name) + getattr(excess, name) for name in _ADDED}
-    )
+    sums = {name: getattr(capped, name) + getattr(excess, name) for name in _ADDED}
+    more = [f"Above the cap: {text}" for text in excess.warnings if text not in capped.warnings]
+    return replace(capped, warnings=(*capped.warnings, *more), **sums)
 
 
 def _added_scatter(capped: Scatter, excess: Scatter) -> Scatter:

@@ -8,7 +8,6 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from claimwatch.errors import ConfigError
 from claimwatch.methods.claim.bounds import calibrate_bounds, with_bounds
 from claimwatch.methods.claim.inflation import inflated, past_factors
 from claimwatch.methods.claim.large_claims import added_layers, layers_table
@@ -32,6 +31,7 @@ _DRAWS = 4_000
 # Of the draws for all of a book's origins together.
 _MOST_DRAWS = 8_000_000
 _FEWEST_DRAWS = 500
+_NO_TAIL = "Without case reserves there is no tail: nothing is reserved past the oldest lag."
 
 
 def claim_method(name: str, options: type[Options], estimate: Estimator) -> Method[Options]:
@@ -46,8 +46,6 @@ def claim_method(name: str, options: type[Options], estimate: Estimator) -> Meth
 
 
 def ranged_forecast(book: Book, options: ClaimOptions, request: Request, trial: Trial) -> Forecast:
-    if book.claims is None and (options.inflation or options.large_claim_cap):
-        raise ConfigError("methods: inflation and large_claim_cap need claims, not triangles.")
     factors = options.inflation and past_factors(book, options.inflation)
     real = revalued(book, factors) if factors else book
     earlier = _earlier(real, options.backtests, request)
@@ -65,6 +63,12 @@ def ranged_forecast(book: Book, options: ClaimOptions, request: Request, trial: 
     if estimate.run_offs is not None:
         claims = claim_forecast(estimate.run_offs, book, request)
         claims = replace(claims, watch=estimate.watch, tables=estimate.claim_tables)
+    if (
+        book.claims
+        and not book.claims.layout.reserve_types
+        and not any(p.tail.any() for p in estimate.projections)
+    ):
+        estimate = replace(estimate, warnings=(*estimate.warnings, _NO_TAIL))
     projections = tuple(_ranged(book, estimate, past, request))
     return Forecast(
         projections,

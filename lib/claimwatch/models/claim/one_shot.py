@@ -17,6 +17,8 @@ from claimwatch.models.claim.panel import Panel, live_rows
 _PRIOR_CLAIMS = 20.0
 # With fewer live claims than this, a lag's level leans on the case reserves.
 _CREDIBLE_CLAIMS = 30.0
+# Claims can speak for others of up to this many times their total size.
+_LEVERAGE = 5.0
 _SIZE = 1
 
 
@@ -27,6 +29,8 @@ class OneShot:
     timing: Floats
     # By lag, as `Panel.dispersions`.
     dispersion: Floats
+    # By lag: how many live claims were followed from it.
+    followed: Floats
 
     def predict(self, features: Floats, shape: Shape) -> Floats:
         """Claims by lags, then the tail."""
@@ -63,8 +67,9 @@ def fit_one_shot(panel: Panel) -> OneShot:
                 weight = panel.weight[panel.claim[followed]]
                 later = amounts[panel.claim[followed], lag + 1 :]
                 by_case = bool(live and panel.shape.cases)
+                to_predict = np.abs(design[current, _SIZE]) @ panel.weight[panel.claim[current]]
                 coefficients[lag, live] = _regress(
-                    design[followed], later.sum(axis=1), weight, by_case
+                    design[followed], later.sum(axis=1), weight, by_case, to_predict
                 )
                 if (by_lag := weight @ later).any():
                     timing[lag, live, lag + 1 :] = _shares(by_lag)
@@ -72,21 +77,27 @@ def fit_one_shot(panel: Panel) -> OneShot:
             amounts[panel.claim[current], lag + 1 :] = np.outer(
                 reserve[current], timing[lag, live, lag + 1 :]
             )
-    return OneShot(coefficients, timing, panel.dispersions(reserve))
+    live_lags = panel.lag[panel.live & ~panel.at_valuation]
+    counts = np.bincount(live_lags, minlength=last + 1).astype(np.float64)
+    return OneShot(coefficients, timing, panel.dispersions(reserve), counts)
 
 
-def _regress(design: Floats, target: Floats, weight: Floats, by_case: bool) -> Floats:
-    """Ridge regression with a variance that grows with size, in balance with the target's total."""
+def _regress(
+    design: Floats, target: Floats, weight: Floats, by_case: bool, to_predict: float
+) -> Floats:
+    """Ridge regression with a variance that grows with size, in balance with the target's total.
+
+    `to_predict` is the size of the claims that it is for. Small claims say little of large ones,
+    so the more that outweighs these, the less the result follows their ratio to size.
+    """
     count, size = weight.sum(), np.abs(design[:, _SIZE])
     mean_size = weight @ size / count
-    # A fifth of the prior's total is spread evenly, so that a claim of size zero has some.
-    prior = np.zeros(design.shape[1])
-    prior[[0, _SIZE]] = (0.2 * mean_size, 0.8) if weight @ design[:, _SIZE] > 0 else (1.0, 0.0)
+    reach = min(1.0, _LEVERAGE * (weight @ size) / to_predict) if to_predict else 1.0
+    # Some of the prior's total is spread evenly, so that a claim of size zero has some.
+    by_size = 0.8 * (1.0 if by_case else reach) * (weight @ design[:, _SIZE] > 0)
+    base = np.zeros(design.shape[1])
+    base[0], base[_SIZE] = (1 - by_size) / count, by_size and by_size / (weight @ design[:, _SIZE])
     total = weight @ target
-    if by_case:
-        trust = min(1.0, np.sqrt(count / _CREDIBLE_CLAIMS))
-        total = trust * total + (1 - trust) * (weight @ design[:, _SIZE])
-    base = prior / (weight @ design @ prior)
     prior = base * total
     precision = weight / (size + (0.2 * mean_size or 1.0))
     spread = np.sqrt(precision @ design**2 / count)
@@ -94,10 +105,14 @@ def _regress(design: Floats, target: Floats, weight: Floats, by_case: bool) -> F
     scaled = design[:, used] / spread[used]
     normal = scaled.T @ (precision[:, None] * scaled) + _PRIOR_CLAIMS * np.eye(used.sum())
     fitted = prior.copy()
-    fitted[used] += (
-        np.linalg.solve(normal, scaled.T @ (precision * (target - design @ prior))) / spread[used]
-    )
-    return np.asarray(fitted + base * (total - weight @ design @ fitted))
+    shift = np.linalg.solve(normal, scaled.T @ (precision * (target - design @ prior)))
+    fitted[used] += reach * shift / spread[used]
+    fitted += base * (total - weight @ design @ fitted)
+    if by_case:
+        trust = reach * min(1.0, np.sqrt(count / _CREDIBLE_CLAIMS))
+        fitted *= trust
+        fitted[_SIZE] += 1 - trust
+    return np.asarray(fitted)
 
 
 def _shares(by_lag: Floats) -> Floats:

@@ -1,6 +1,9 @@
-"""Which lags share a model because each alone has too few claims."""
+"""Which lags share a model because each alone has too few claims, and which have none."""
 
 from collections.abc import Mapping
+
+_STRAY_SHARE = 0.02
+_NEVER_STRAY = 100
 
 
 def pool_lags(rows_by_lag: Mapping[int, float], enough: float) -> list[list[int]]:
@@ -16,3 +19,9 @@ def pool_lags(rows_by_lag: Mapping[int, float], enough: float) -> list[list[int]
     if len(pools) > 1 and gathered < enough / 2:
         pools[:2] = [pools[0] + pools[1]]
     return pools
+
+
+def last_credible_lag(rows_by_lag: Mapping[int, float], largest_origin: float) -> int:
+    """The last lag that more than a few stray old claims have been followed from, or -1."""
+    needed = min(_STRAY_SHARE * largest_origin, _NEVER_STRAY)
+    return max((lag for lag, rows in rows_by_lag.items() if rows >= needed), default=-1)

@@ -42,13 +42,21 @@ def with_ranges(
     count: int,
 ) -> Projection:
     """`shared` must be alike for every segment, since they share the systemic shock."""
-    whole, unreported = _cells(projection)
+    whole, unreported = cells_of(projection)
     known, random = whole - unreported, outlook.random
     horizons = horizon_cells(triangles, outlook.scored_periods)
     ahead = _periods_ahead(triangles)
     shock = shocks(past, int(ahead.max()), triangles.periods_per_year, shared, count)
     estimated = whole if scatter.refits is None else unreported
-    loadings = _parameter_loadings(estimated, whole, triangles, _dispersion(projection, scatter))
+    # Nothing shows how case reserves run off past the last lag, so they scatter as the rest does.
+    typical = (
+        float(ratio(scatter.variance.sum(), np.abs(known).sum())) or scatter.unreported_dispersion
+    )
+    tail_variance = typical * np.abs(known[:, -1])
+    dispersion = _dispersion(
+        projection, replace(scatter, variance=scatter.variance + tail_variance)
+    )
+    loadings = _parameter_loadings(estimated, whole, triangles, dispersion)
     by_lag = random.standard_normal((count, whole.shape[1]))
     spread, risk = {}, dict[RiskSource, Risk]()
     for horizon, place in _PLACES.items():
@@ -62,6 +70,8 @@ def with_ranges(
             process += _gamma(part, scatter.variance * share, random, count)
         else:
             process += _resampled(scatter.paths[:, place], random, count)
+        if horizon == "whole":
+            process += _gamma(np.abs(known[:, -1]), tail_variance, random, count)
         parameter = by_lag @ (loadings * cells).T
         if scatter.refits is not None:
             parameter += _resampled(scatter.refits[:, place], random, count)
@@ -85,7 +95,7 @@ def past_error(
 ) -> PastError:
     """`actual` is what each cell went on to pay, or NaN where that is still unknown."""
     cells: Bools = np.pad(triangles.future & ~np.isnan(actual), ((0, 0), (0, 1)))
-    whole = _cells(projection)[0]
+    whole = cells_of(projection)[0]
     dispersion = _dispersion(projection, scatter)
     by_lag = (_parameter_loadings(whole, whole, triangles, dispersion) * cells).sum(axis=0)
     by_period = _by_period(whole * cells, _periods_ahead(triangles)).sum(axis=0)
@@ -97,7 +107,8 @@ def past_error(
     )
 
 
-def _cells(projection: Projection) -> tuple[Floats, Floats]:
+def cells_of(projection: Projection) -> tuple[Floats, Floats]:
+    """Origins by lags and the tail: all claims, and those not yet reported."""
     whole = np.column_stack([projection.payments, projection.tail])
     if projection.ibnyr_payments is None or projection.ibnyr_tail is None:
         return whole, np.zeros_like(whole)
@@ -106,7 +117,7 @@ def _cells(projection: Projection) -> tuple[Floats, Floats]:
 
 def _dispersion(projection: Projection, scatter: Scatter) -> Floats:
     """By origin: the process variance for each unit of reserve."""
-    whole, unreported = (np.abs(cells).sum(axis=1) for cells in _cells(projection))
+    whole, unreported = (np.abs(cells).sum(axis=1) for cells in cells_of(projection))
     return ratio(scatter.variance + scatter.unreported_dispersion * unreported, whole)
 
 

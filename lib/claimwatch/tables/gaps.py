@@ -1,0 +1,75 @@
+"""Warnings about time that an extract does not show."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+
+from claimwatch.tables.book import Book, Segment
+
+# So many claims do not behave alike by chance.
+_MANY = 10
+
+
+def gaps(book: Book, last_row: date) -> list[str]:
+    """Warnings about what the extract does not show, at either end."""
+    assert book.claims is not None
+    found, coverage = [], book.claims.coverage
+    if coverage and coverage.opening_known:
+        found.append(
+            f"The rows begin in the period from {coverage.begins}, after the oldest accidents. "
+            "Earlier cells are unknown, and nothing is fitted to them."
+        )
+    elif coverage:
+        found.append(
+            f"The ledger begins on {coverage.begins}, after the oldest accidents. For those "
+            "origins, paid is only what the ledger shows, triangle methods estimate the earlier "
+            "payments from the development pattern, and a claim with no row has no reserve."
+        )
+    months = min(book.calendar.months, 3)
+    if (book.valuation - last_row).days >= 31 * months:
+        found.append(
+            f"The last row is dated {last_row}, well before the valuation {book.valuation}. The "
+            "time between is taken to have had no payments: check that the extract is complete."
+        )
+    if (newest := book.segments[0].origins[-1]) < book.period:
+        found.append(
+            f"No claim has an accident after {book.calendar.end(newest)}, so nothing is reserved "
+            "for later accidents."
+        )
+    first_period = min(_first_period(segment) for segment in book.segments)
+    for segment in book.segments if book.segment_names else ():
+        found += [book.about(segment, gap) for gap in _segment_gaps(book, segment, first_period)]
+    return found
+
+
+def _first_period(segment: Segment) -> int:
+    assert segment.triangles.reported is not None
+    cells = np.argwhere(np.nan_to_num(segment.triangles.reported) > 0)
+    return segment.first_origin + int(cells.sum(axis=1).min(initial=segment.triangles.oldest_age))
+
+
+def _segment_gaps(book: Book, segment: Segment, first_period: int) -> Iterator[str]:
+    """A segment that joins the extract late, or leaves it early, would be fitted as paying zero."""
+    triangles, calendar = segment.triangles, book.calendar
+    assert triangles.reported is not None
+    row, lag = np.indices(triangles.paid.shape)
+    period, begins = segment.first_origin + row + lag, _first_period(segment)
+    old = (period == begins) & (lag > calendar.periods_per_year)
+    if begins > first_period and (count := np.nansum(triangles.reported[old])) >= _MANY:
+        yield (
+            f"Its first rows come in the period from {calendar.start(begins)}, with {count:,.0f} "
+            "claims from much older accidents. They count as reported and paid then, which "
+            "overstates its reserve if it only joined the extract then. In that case reserve it "
+            f"in a run of its own, or set claims.history_from to {calendar.start(begins)}."
+        )
+    if triangles.closed is not None:
+        latest = period == book.period
+        still_open = np.nansum((triangles.reported - triangles.closed)[latest])
+        squares = (triangles.paid, triangles.reported, triangles.closed)
+        moved = any(np.diff(square, prepend=0.0)[latest].any() for square in squares)
+        if still_open >= _MANY and not moved:
+            yield (
+                f"None of its {still_open:,.0f} open claims was paid or closed in the last period. "
+                "If it has left the extract, its reserve is understated."
+            )

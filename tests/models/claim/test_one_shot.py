@@ -1,0 +1,54 @@
+import numpy as np
+from numpy.testing import assert_allclose
+
+from claimwatch.models.claim.features import CASE, LAG, PAID, STATE, Shape
+from claimwatch.models.claim.one_shot import fit_one_shot
+from claimwatch.models.claim.panel import Panel
+
+SHAPE = Shape(flags=0, payments=1, cases=1)
+
+
+def panel_of(payments, cases, age):
+    """From claims by lags. A claim is open while it has a case reserve."""
+    claim, lag = np.nonzero(np.arange(payments.shape[1]) <= age[:, None])
+    x = np.zeros((len(claim), SHAPE.outcome_columns.stop))
+    x[:, LAG], x[:, PAID], x[:, CASE] = lag, payments.cumsum(1)[claim, lag], cases[claim, lag]
+    x[:, STATE : STATE + 3] = np.c_[x[:, CASE] > 0, payments[claim, lag], x[:, CASE]]
+    following = np.pad(payments, ((0, 0), (0, 1)))[claim, lag + 1] * (lag < age[claim])
+    return Panel(SHAPE, x, claim, np.ones(len(age)), following, payments.shape[1] - 1)
+
+
+def predictions(panel):
+    return fit_one_shot(panel).predict(panel.features[panel.at_valuation], SHAPE)
+
+
+def test_claims_that_develop_alike_get_the_chain_ladder_reserve_with_its_timing():
+    size, age = np.random.default_rng(0).lognormal(7, 1, 3_000), np.arange(3_000) % 3
+    payments, cases = np.outer(size, [5, 3, 1]), np.outer(size, [4, 2, 0.5])
+    expected = np.array([[0, 3, 1, 0.5], [0, 0, 1, 0.5], [0, 0, 0, 0.5]])[age] * size[:, None]
+    found = predictions(panel_of(payments, cases, age))
+    assert_allclose(found.sum(axis=0), expected.sum(axis=0), rtol=0.002)
+    # The prior moves a little from large claims to small ones. The mean reserve is about 4,000.
+    assert_allclose(found, expected, rtol=0.02, atol=100)
+
+
+def test_fitted_totals_balance_and_the_variance_is_that_of_the_outcomes():
+    random = np.random.default_rng(1)
+    case = np.tile(random.uniform(500, 1_500, 4_000), 2)
+    paid = 1.3 * case * random.gamma(4, 1 / 4, 8_000)
+    panel = panel_of(np.c_[0 * case, paid], np.c_[case, 0 * case], np.repeat([1, 0], 4_000))
+    reserve = predictions(panel).sum()
+    assert_allclose(reserve, paid[:4_000].sum())
+    variance = ((1.3 * case[4_000:]) ** 2 / 4).sum()
+    assert_allclose(fit_one_shot(panel).dispersion[0] * reserve, variance, rtol=0.1)
+
+
+def test_with_nothing_to_learn_from_the_case_reserve_stands():
+    panel = panel_of(np.array([[5.0, 0], [5, 0]]), np.array([[0, 0], [80.0, 0]]), np.array([1, 0]))
+    assert_allclose(predictions(panel), [[0, 0, 0], [0, 0, 80]])
+
+
+def test_one_small_claim_does_not_set_the_ratio_for_a_large_one():
+    payments, age = np.array([[50.0, 20_000], [100_000, 0]]), np.array([1, 0])
+    reserve = predictions(panel_of(payments, np.array([[100.0, 0], [200_000, 0]]), age)).sum()
+    assert 200_000 <= reserve < 220_000
