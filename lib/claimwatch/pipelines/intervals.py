@@ -76,6 +76,7 @@ def _fit_and_score(
 ) -> Results:
     with stage("Fitting the models"):
         division = divided(rows, config.intervals, config.seed)
+        held.callback(division.frame.persist(StorageLevel.DISK_ONLY).unpersist)
         portfolio = fitted_portfolio(
             division, _columns(config, rows), methods, config.level, config.seed
         )

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 import yaml
 
-import claimwatch
 from claimwatch.errors import InputError
 from claimwatch.models.interval.portfolio import Portfolio, in_own_names
 from claimwatch.models.interval.saved import dumped, loaded
@@ -38,7 +37,7 @@ def write_models(portfolio: Portfolio, folder: Path) -> list[Path]:
         _ARRAYS: archive,
         "MLmodel": yaml.safe_dump({"flavors": {"python_function": flavour}}).encode(),
         "python_env.yaml": yaml.safe_dump(environment).encode(),
-        "requirements.txt": f"claimwatch>={claimwatch.__version__}\n".encode(),
+        "requirements.txt": b"claimwatch\n",
     }
     folder.mkdir()
     for name, content in files.items():

@@ -41,11 +41,12 @@ def fitted_portfolio(
     grouped = sample.withColumn("pair", pair).repartition(tasks, "pair").groupBy("pair")
     results = grouped.applyInPandas(fit, "segment int, method int, text string, archive binary")
     found = {(s, m): loaded(text, bytes(archive)) for s, m, text, archive in results.collect()}
-    segments = [
-        Segment(key, *found[at, _RISK], tuple(Calibrated(found[at, m]) for m in numbers[1:]))
-        for at, key in enumerate(division.segments["key"])
-        if (at, _RISK) in found
-    ]
+    segments = []
+    for at, key in enumerate(division.segments["key"]):
+        if (at, _RISK) in found:
+            encoding, risk = found[at, _RISK]
+            rules = tuple(Calibrated(found[at, method]) for method in numbers[1:])
+            segments.append(Segment(key, encoding, risk, rules))
     return Portfolio(columns, level, tuple(methods), tuple(segments))
 
 

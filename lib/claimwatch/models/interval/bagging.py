@@ -122,7 +122,7 @@ def _flattened(trees: list[Any]) -> Trees:
 
 
 # Checked, because the arrays may come from a damaged file.
-@numba.njit(boundscheck=True)  # type: ignore[untyped-decorator]
+@numba.njit(boundscheck=True)
 def _walk(x: Any, roots: Any, feature: Any, value: Any, left: Any, right: Any) -> Any:
     found = np.empty((len(roots), len(x)))
     for tree in range(len(roots)):

@@ -54,7 +54,7 @@ class Booster:
         model.set_param({"nthread": 1})
         return model
 
-    def margin(self, x: Floats) -> Floats:
+    def margin(self, x: np.ndarray) -> Floats:
         start = np.zeros(len(x))
         found = self.model.inplace_predict(x, predict_type="margin", base_margin=start)
         return self.share * np.asarray(found, dtype=np.float64)

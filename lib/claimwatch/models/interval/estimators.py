@@ -13,7 +13,7 @@ from claimwatch.models.arrays import Bools, Floats
 from claimwatch.models.interval.adaptive import fit_adaptive, fit_quantile_pair
 from claimwatch.models.interval.band import Rule
 from claimwatch.models.interval.estimator import IntervalEstimator, group_names
-from claimwatch.models.interval.joint import Regions, fit_joint, normal_radius
+from claimwatch.models.interval.joint import Joint, Regions, fit_joint, normal_radius
 from claimwatch.models.interval.model_free import fit_model_free
 from claimwatch.models.interval.policies import Policies, Target
 from claimwatch.models.interval.two_stage import STAGES, fit_out_of_bag, fit_split
@@ -141,6 +141,8 @@ class PowerNormalRegion(IntervalEstimator):
     With `conformal=False` the radius and the interval are the paper's, and every row is fitted to.
     """
 
+    rule_: Joint
+
     def __init__(
         self,
         *,
@@ -186,7 +188,7 @@ class PowerNormalRegion(IntervalEstimator):
         radius = self._looked_up(self.radii_, group_names(groups, len(policies)))
         return self.rule_.band_and_regions(policies)[1], radius
 
-    def _fit_rule(self, policies: Policies, seed: int) -> Any:
+    def _fit_rule(self, policies: Policies, seed: int) -> Joint:
         near = None if self.neighbours is None else _count("neighbours", self.neighbours)
         return fit_joint(policies, level=self.level, neighbours=near, given_claim=self.given_claim)
 

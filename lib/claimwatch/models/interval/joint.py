@@ -51,7 +51,8 @@ class Regions:
         z = circle * np.where(np.isfinite(radius), radius, np.nan)
         within = np.clip(z, -self.normal_radius, self.normal_radius)
         turned = self.along.value(within) + (z - within) * self._ends()[2]
-        return np.maximum(self.mean[:, None] + np.einsum("kpa,pva->pkv", turned, self.axes), 0)
+        offsets: Floats = np.einsum("kpa,pva->pkv", turned, self.axes)
+        return np.maximum(self.mean[:, None] + offsets, 0)
 
     def _ends(self) -> tuple[Floats, Floats, Floats]:
         least, most = self.along.value(-self.normal_radius), self.along.value(self.normal_radius)
