@@ -9,7 +9,7 @@ import claimwatch
 from claimwatch.config.load import load_config
 from claimwatch.evaluate.outcomes import outcomes_after
 from claimwatch.evaluate.scores import amount_scores
-from claimwatch.evaluate.valuations import observed_span
+from claimwatch.evaluate.valuations import final_book
 from claimwatch.methods.forecast import Request
 from claimwatch.methods.registry import chosen_methods
 from claimwatch.pipelines.steps import input_rows
@@ -28,14 +28,16 @@ EIGHT_BACKTESTS = {
     "splice_5": {2019: (630_111_982, 451_913_799, 39.4)},
     "simulation_machine": {2005: (7_582_427, 7_824_683, -3.1)},
 }
+# Chain ladder needs no covariates, and reading them takes time.
+PLAIN = ["claims.covariates=[]", "claims.categorical=[]"]
 
 
 @pytest.mark.parametrize("name", EIGHT_BACKTESTS)
 def test_paid_later_and_the_chain_ladder_error(spark, shared, name):
-    config = load_config(shared / "runs" / f"{name}.yaml", ["methods=[chain_ladder]"])
+    config = load_config(shared / "runs" / f"{name}.yaml", ["methods=[chain_ladder]", *PLAIN])
     (method,) = chosen_methods(config)
     with input_rows(spark, config) as rows:
-        final = book_at(rows, config, observed_span(rows, config)[1])
+        _, final, _ = final_book(rows, config)
         for year, (reserve, paid_later, error) in EIGHT_BACKTESTS[name].items():
             book = book_at(rows, config, date(year, 12, 31))
             outcomes = outcomes_after(book, final)

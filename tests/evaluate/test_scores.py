@@ -11,7 +11,8 @@ from claimwatch.evaluate.events import calibration, confusion
 from claimwatch.evaluate.outcomes import outcomes_after
 from claimwatch.evaluate.scorecard import score
 from claimwatch.evaluate.summary import measures
-from claimwatch.evaluate.valuations import chosen_valuations
+from claimwatch.evaluate.valuations import chosen_valuations, final_book
+from claimwatch.ingest.rows import TriangleRows
 from claimwatch.methods.forecast import Request
 from claimwatch.methods.registry import chosen_methods
 from tests.methods.triangle.books import book_of
@@ -112,3 +113,13 @@ def test_default_valuations_are_the_latest_year_ends_with_enough_history():
 def test_a_valuation_that_cannot_be_scored_is_refused(days, message):
     with pytest.raises(ConfigError, match=message):
         years_chosen(5, backtest={"valuations": days})
+
+
+def test_a_part_period_at_the_end_is_not_scored(spark):
+    origin = date(2022, 1, 1)
+    days = [date(2022, 12, 31), date(2023, 12, 31), date(2024, 6, 30)]
+    cells = pd.DataFrame({"origin": origin, "date": days, "paid": [1.0, 2.0, 3.0]})
+    rows = TriangleRows(frame=spark.createDataFrame(cells), source="cells.csv", cumulative=True)
+    _, final, warnings = final_book(rows, load_config({}))
+    assert final.segments[0].triangles.paid.tolist() == [[1, 2]]
+    assert "after 2023-12-31 are not scored" in warnings[0]

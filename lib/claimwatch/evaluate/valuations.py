@@ -1,5 +1,6 @@
 """When a backtest reserves, and how far the input lets it score."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -9,7 +10,7 @@ from claimwatch.config.run import Config
 from claimwatch.errors import ConfigError, InputError
 from claimwatch.ingest.rows import ClaimRows, Rows
 from claimwatch.tables.book import Book
-from claimwatch.tables.cut import PreparedRows
+from claimwatch.tables.cut import PreparedRows, book_at
 
 MOST_VALUATIONS = 5
 # Periods of history that a default valuation needs; the second serves if none has the first.
@@ -36,8 +37,8 @@ def given_valuations(config: Config) -> list[date] | None:
     return days
 
 
-def observed_span(rows: Rows, config: Config) -> tuple[date, date, list[str]]:
-    """The first row's date, the end of the last whole period in the input, and any warning."""
+def final_book(rows: Rows, config: Config) -> tuple[date, Book, list[str]]:
+    """The first row's date, the book at the end of the last whole period, and any warning."""
     first, last = rows.frame.agg(F.min("date"), F.max("date")).collect()[0]
     if last is None:
         raise InputError(f"{rows.source}: there are no rows.")
@@ -47,15 +48,33 @@ def observed_span(rows: Rows, config: Config) -> tuple[date, date, list[str]]:
     elif isinstance(rows, ClaimRows):
         # A config's valuation vouches that the extract is complete up to it.
         complete = max(last + _DAYS_SHORT, config.valuation_date or last)
-    calendar = config.calendar
+    calendar, warnings = config.calendar, []
     end = calendar.end(calendar.period(complete + timedelta(days=1)) - 1)
     if end < first:
         raise InputError(f"{rows.source}: the rows, {first} to {last}, hold no whole period.")
-    warning = (
-        f"The rows end on {last}, inside a {calendar.grain}, so those after {end} are not scored. "
-        f"If the input is complete, set valuation to {calendar.end(calendar.period(last))}."
-    )
-    return first, end, [warning] if last > end else []
+    if last > end:
+        part = f"The rows end on {last}, inside a {calendar.grain}"
+        period_end = calendar.end(calendar.period(last))
+        if book := _run_off(rows, config, last):
+            warning = f"{part}. No claim is open then, so that {calendar.grain} is scored as whole."
+            return first, replace(book, valuation=period_end), [warning]
+        warnings.append(
+            f"{part}, so those after {end} are not scored. If the claims are complete, set "
+            f"valuation to {period_end}."
+        )
+    return first, book_at(rows, config, end), warnings
+
+
+def _run_off(rows: Rows, config: Config, last_row: date) -> Book | None:
+    """The book at its last row, if every claim has closed by then."""
+    if not (isinstance(rows, ClaimRows) and rows.layout.models_status):
+        return None
+    book = book_at(rows, config, last_row)
+    assert book.claims is not None
+    if book.claims.history.where((F.col("until") == book.period) & F.col("open")).isEmpty():
+        return book
+    book.release()
+    return None
 
 
 def chosen_valuations(config: Config, first_row: date, final: Book) -> list[date]:

@@ -10,7 +10,7 @@ from claimwatch.config.load import ConfigLike, load_config
 from claimwatch.config.run import Config
 from claimwatch.evaluate.outcomes import outcomes_after
 from claimwatch.evaluate.scorecard import Scorecard, score
-from claimwatch.evaluate.valuations import chosen_valuations, given_valuations, observed_span
+from claimwatch.evaluate.valuations import chosen_valuations, final_book, given_valuations
 from claimwatch.ingest.rows import Rows
 from claimwatch.methods.forecast import Request
 from claimwatch.methods.registry import Choice, chosen_methods
@@ -44,8 +44,7 @@ def backtest(
     spark = session_for(data, spark, config)
     with input_rows(spark, config, data) as rows, ExitStack() as held:
         with stage("Finding what was paid later"):
-            first_row, end, warnings = observed_span(rows, config)
-            final = book_at(rows, config, end)
+            first_row, final, warnings = final_book(rows, config)
         held.callback(final.release)
         cards: list[Scorecard] = []
         for valuation in chosen_valuations(config, first_row, final):
