@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 from pytest import approx
 
@@ -41,3 +43,13 @@ def test_ppcf_sees_through_faster_settlement():
     truth = 10_000 * (np.e - 1) - data.latest_paid.sum()
     assert ppcf(data, outlook(), 0.0, 10).reserve.sum() == approx(truth, rel=0.02)
     assert chain_ladder(data, outlook(), Selection()).reserve.sum() > 1.2 * truth
+
+
+def test_inflation_that_is_not_allowed_for_is_warned_of():
+    origin, lag = np.indices((8, 8))
+    closed = 100 * (1 - 0.5 ** (lag + 1))
+    paid = (1_000 * 0.5**lag * 1.1 ** (origin + lag)).cumsum(axis=1)
+    data = Triangles(upper(paid), 7, reported=upper(0 * paid + 100), closed=upper(closed))
+    for model in (partial(ppci, tail=1.0), ppcf):
+        assert "a year beyond the inflation" in model(data, outlook(), 0.0, paths=10).warnings[0]
+        assert not model(data, outlook(), 0.1, paths=10).warnings

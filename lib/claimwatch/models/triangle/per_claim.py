@@ -18,6 +18,8 @@ from claimwatch.models.triangle.tail import Tail
 OPERATIONAL_KNOTS = np.array([0.0, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0])
 # Keeps neighbouring knots together where no cell lies between them.
 SMOOTHING = 1e-3
+# A trend is warned of if it passes both: in standard errors, and as a yearly rate.
+CLEAR_TREND, MATERIAL_TREND = 3.0, 0.01
 
 
 def ppci(
@@ -37,7 +39,7 @@ def ppci(
         errors = outlook.random.normal(0, np.sqrt(variance), (count, 1, len(variance)))
         return means * lognormal_factors(errors, variance) * counts.errors(count, outlook)
 
-    warnings = counts.warnings
+    warnings = counts.warnings + _trend_left(triangles, means, noise)
     if (unseen := (seen == 0) & triangles.future.any(axis=0)).any():
         warnings += (f"No payment per claim is known at {name_lags(unseen)}: none is reserved.",)
     parameters = {"ultimate_claims": counts.ultimate.tolist(), "per_claim": per_claim.tolist()}
@@ -73,9 +75,8 @@ def ppcf(triangles: Triangles, outlook: Outlook, inflation: float, paths: int) -
         "operational_time": OPERATIONAL_KNOTS.tolist(),
         "per_claim": np.exp(log_costs).tolist(),
     }
-    fit = Fit(
-        means, lambda n: costs(n) * counts.errors(n, outlook), noise, parameters, counts.warnings
-    )
+    warnings = counts.warnings + _trend_left(triangles, means[:, :-1], noise)
+    fit = Fit(means, lambda n: costs(n) * counts.errors(n, outlook), noise, parameters, warnings)
     return simulate(triangles, outlook, fit, paths)
 
 
@@ -111,6 +112,23 @@ class _Counts:
         variance = self.relative_variance[:, None]
         normal = outlook.random.normal(0, np.sqrt(variance), (paths, *variance.shape))
         return lognormal_factors(normal, variance)
+
+
+def _trend_left(triangles: Triangles, means: Floats, noise: Noise | None) -> tuple[str, ...]:
+    """A score test for a trend by calendar period that `inflation` has not taken out."""
+    residuals = triangles.increments - means
+    weights = np.where(np.isnan(residuals), 0.0, np.abs(means))
+    years = -triangles.age[:, None] / triangles.periods_per_year
+    centred = years - ratio((weights * years).sum(axis=0), weights.sum(axis=0))
+    score, information = np.nansum(residuals * centred), (weights * centred**2).sum()
+    if noise is None or abs(score) <= max(
+        CLEAR_TREND * np.sqrt(noise.dispersion * information), MATERIAL_TREND * information
+    ):
+        return ()
+    return (
+        f"Payments per claim move by about {score / information:+.0%} a year beyond the "
+        "inflation given. The reserve and its range leave that out: check the inflation option.",
+    )
 
 
 def _price_index(triangles: Triangles, inflation: float, extra_lags: int = 0) -> Floats:
