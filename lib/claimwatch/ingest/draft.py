@@ -31,6 +31,7 @@ _PAID_IS = (
     "  paid_is:  # EDIT: incremental if a row holds one payment, "
     "cumulative if it holds the total to date"
 )
+_UNITS = {1: "months", 3: "quarters"}
 # A ledger's last entry of the year is often some days before its end.
 _QUIET_DAYS = timedelta(days=10)
 
@@ -57,7 +58,7 @@ def draft_config(spark: SparkSession, source: Source, data: object = None) -> st
 def _sample(spark: SparkSession, source: Source, data: object) -> list[Sampled]:
     header = open_extract(spark, source, "claims", Wanted(()), data).parts[0].header
     keys = [folded(name) for name in header]
-    names = [name for name in header if name.strip() and keys.count(folded(name)) == 1]
+    names = [name for name in header if keys.count(folded(name)) == 1]
     fields = [
         Field(f"c{at}", name, "text", "", may_be_absent=True)
         for at, name in enumerate(names[:_MOST_COLUMNS])
@@ -148,7 +149,7 @@ def _wide_triangle(source: Source, columns: list[Sampled]) -> Iterator[str]:
     yield from _source("triangles", source)
     yield _PAID_IS
     yield "  layout: wide  # guess: origins down, and ages or dates across"
-    yield from _ages(headings)
+    yield from _ages(headings, origins.distinct if origins else [])
 
 
 def _long_triangles(
@@ -163,13 +164,17 @@ def _long_triangles(
         yield f"segments: {_listed(keys)}  # guess: each group is a triangle of its own"
     yield from _source("triangles", source)
     yield _PAID_IS
-    yield from _ages(roles["date"].distinct)
+    yield from _ages(roles["date"].distinct, roles["origin"].distinct)
     yield from _columns(roles, ())
 
 
+def _months_between(origins: Sequence[str]) -> int:
+    days = [day for cell in origins if (day := read_date(cell, Calendar()).day)]
+    return gcd(12, *(day.month - days[0].month for day in days))
+
+
 def _grain(origins: Sequence[str], dates: Sequence[str]) -> Iterator[str]:
-    starts = [day for cell in origins if (day := read_date(cell, Calendar()).day)]
-    step = gcd(12, *(day.month - starts[0].month for day in starts))
+    step = _months_between(origins)
     grain = next((name for name, months in MONTHS_IN.items() if months == step), "month")
     yield f"grain: {grain}  # guess: from the spacing of the origins"
     ends = [read_date(cell, Calendar()) for cell in dates]
@@ -178,10 +183,10 @@ def _grain(origins: Sequence[str], dates: Sequence[str]) -> Iterator[str]:
         yield f"year_end: {last.month}  # guess: the month of the last cells"
 
 
-def _ages(cells: Sequence[str]) -> Iterator[str]:
+def _ages(cells: Sequence[str], origins: Sequence[str]) -> Iterator[str]:
     ages = [int(found[1]) for cell in cells if (found := re.match(AGE_PATTERN, cell))]
     if ages:
-        unit = "months" if gcd(*ages) % 3 == 0 else "years"
+        unit = "months" if gcd(*ages) % 3 == 0 else _UNITS.get(_months_between(origins), "years")
         yield f"  age_unit: {unit}  # guess: months, quarters or years"
         if 0 in ages:
             yield "  ages_from: end  # guess: age 0 is the end of the origin period"

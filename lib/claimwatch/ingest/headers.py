@@ -41,7 +41,11 @@ class Wanted:
         scores = [self.score(row) for row in rows[:HEADER_ROWS]]
         if best := max(scores, default=0):
             return scores.index(best)
-        filled = [len({cell.strip() for cell in row} - {""}) for row in rows[:HEADER_ROWS]]
+        # The corner of a wide triangle is often blank, and counts as filled.
+        filled = [
+            len({cell.strip() for cell in row} - {""}) + (not row[0] and has_run_of_ages(row))
+            for row in rows[:HEADER_ROWS]
+        ]
         return next(at for at, count in enumerate(filled) if count >= 0.7 * max(filled))
 
     def positions(self, header: Cells, where: str) -> dict[str, int]:
@@ -50,7 +54,8 @@ class Wanted:
             raise InputError(f"{where}: {len(header):,} columns; the limit is {limits.COLUMNS:,}.")
         found, problems = {}, []
         for field in self.fields:
-            matches = _matches(field.name, header) if field.name else []
+            # A wide triangle's origins need no name, and are found by their place.
+            matches = [] if self.wide and not field.name else _matches(field.name, header)
             if len(matches) == 1:
                 found[field.key] = matches[0]
             elif matches:

@@ -41,7 +41,7 @@ def text_part(
         F.monotonically_increasing_id().alias("index"),
         F.col("value").cast("binary").alias("line"),
     )
-    reader = _Reader(files, dialect, grid)
+    reader = LineReader(files, dialect, grid)
     if line_by_line:
         return Part(lines, grid.header, grid.positions, reader.split)
     in_order = lines.repartition(len(files), "file").sortWithinPartitions("file", "block", "index")
@@ -49,7 +49,7 @@ def text_part(
 
 
 @dataclass(frozen=True)
-class _Reader:
+class LineReader:
     files: Sequence[File]
     dialect: Dialect
     grid: Grid

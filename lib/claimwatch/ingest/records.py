@@ -94,14 +94,15 @@ class Grid:
             return Shape.BLANK
         if tuple(cells) in self.headings:
             return Shape.HEADING
-        if _TOTAL.fullmatch(filled[0]):
+        overflows = "".join(cells[len(self.header) :]).strip(PADDING)
+        if _TOTAL.fullmatch(filled[0]) and not overflows:
             return Shape.TOTAL
         alone = len(filled) == 1 and len(self.header) > 2 and cells[0].strip(PADDING)
         if alone and _NOTE.match(filled[0]):
             return Shape.NOTE
         if len(cells) < len(self.header):
             return Shape.DATA if self.pad else Shape.TOO_FEW
-        if len(cells) not in self.widths or "".join(cells[len(self.header) :]).strip(PADDING):
+        if len(cells) not in self.widths or overflows:
             return Shape.TOO_MANY
         return Shape.DATA
 
