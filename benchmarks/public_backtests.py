@@ -14,7 +14,7 @@ import pandas as pd
 from claimwatch.config.load import load_config
 from claimwatch.evaluate.outcomes import outcomes_after
 from claimwatch.evaluate.scorecard import score
-from claimwatch.evaluate.valuations import given_valuations, observed_span
+from claimwatch.evaluate.valuations import final_book, given_valuations
 from claimwatch.ingest.claims import read_claims
 from claimwatch.methods.forecast import Request
 from claimwatch.methods.registry import choose, default_members
@@ -30,7 +30,7 @@ def backtests(shared: Path) -> Iterator[dict]:
     for name in BOOKS:
         config = load_config(shared / "runs" / f"{name}.yaml")
         rows = read_claims(spark, config)
-        final = book_at(rows, config, observed_span(rows, config)[1])
+        _, final, _ = final_book(rows, config)
         for valuation in given_valuations(config):
             with ExitStack() as held:
                 book = book_at(rows, config, valuation)
