@@ -62,6 +62,9 @@ def inspect_claims(
             says = f'claim "{{}}" has no row in {others[0].table.name}'
             absent = F.col("has_attributes").isNull()
             checks.append(Check("attributes_missing", "warning", absent, says, F.col("claim_id")))
+        elif claims.attributes:
+            message = f"{table.name} has every column, so claims.attributes is not read."
+            table.survey.extract.warn("attributes_not_read", message)
         return _checked(config, claims, fields, table, others, frame, checks, thorough)
 
 

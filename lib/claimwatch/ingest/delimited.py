@@ -21,6 +21,8 @@ WINDOWS_1252 = "".join(
 )
 _FROM_ESCAPES = {0xDC80 + at: letter for at, letter in enumerate(WINDOWS_1252)}
 _ESCAPE = re.compile("[\udc80-\udcff]")
+# No Western word has this many accented letters in a row. A Cyrillic or Chinese one does.
+_OTHER_SCRIPT = re.compile("[\udc80-\udcff]{5}")
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _MARKED = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -55,6 +57,11 @@ class Dialect:
                 if len(line) > limits.LINE_CHARACTERS:
                     raise too_long(f"{where}, line {number}")
                 if not line.isascii() and _ESCAPE.search(line):
+                    if _OTHER_SCRIPT.search(line):
+                        raise InputError(
+                            f"{where}, line {number}: this is neither UTF-8 nor Windows-1252. Set "
+                            f"{self.section}.encoding to its code page, such as cp1251 or gbk."
+                        )
                     legacy.add(start)
                     line = line.translate(_FROM_ESCAPES)
                 yield line.lstrip("\ufeff").rstrip("\r\n\x1a") + "\n"
