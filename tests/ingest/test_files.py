@@ -79,7 +79,7 @@ def test_arrow_and_python_split_any_line_alike(separator):
         'in"side',
         '"a"b',
     ]
-    cells += ["Total", "x y", "Run", "2020", "\xa0", "\x00", "\ufeffa", "\\"]
+    cells += ["Total", "see note", "Run", "2020", "\xa0", "\x00", "\ufeffa", "\\"]
     lines = [separator.join(rng.choices(cells, k=rng.choice([1, 3, 3, 3, 4]))) for _ in range(3000)]
     lines += [separator.join(row) for _, row in top]
     for encoding in ("utf-8", "cp1252"):
