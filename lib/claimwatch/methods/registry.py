@@ -16,6 +16,8 @@ METHODS = {
     "blend": "claimwatch.methods.blend.method:BLEND",
     "one_shot": "claimwatch.methods.one_shot:ONE_SHOT",
     "cart": "claimwatch.methods.cart.method:CART",
+    "boosted": "claimwatch.methods.boosted.method:BOOSTED",
+    "claim_glm": "claimwatch.methods.claim_glm:CLAIM_GLM",
     "chain_ladder": "claimwatch.methods.triangle.development:CHAIN_LADDER",
     "bootstrap": "claimwatch.methods.triangle.development:BOOTSTRAP",
     "bornhuetter_ferguson": "claimwatch.methods.triangle.expected_loss:BORNHUETTER_FERGUSON",

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from claimwatch.models.arrays import Bools, Floats, Ints
-from claimwatch.models.claim.features import CASE, LAG, QUIET, STATE, Shape
+from claimwatch.models.claim.features import CASE, LAG, PAID, QUIET, STATE, Shape
 from claimwatch.models.triangle.factors import ratio
 
 
@@ -16,6 +17,37 @@ def live_rows(features: Floats, shape: Shape) -> Bools:
         return np.asarray(features[:, QUIET] == 0)
     cases = features[:, shape.amount_columns][:, shape.payments :]
     return np.asarray((features[:, STATE] > 0) | (cases != 0).any(axis=1))
+
+
+def cohorts_of(features: Floats, shape: Shape) -> Ints:
+    """Each lag has two cohorts: its dormant claims, then its live ones."""
+    return 2 * features[:, LAG].astype(np.int64) + live_rows(features, shape)
+
+
+def plain_size(features: Floats, shape: Shape) -> Floats:
+    """A live claim's case reserve, and otherwise what it has paid."""
+    by_case = live_rows(features, shape) & bool(shape.cases)
+    size: Floats = np.nan_to_num(np.where(by_case, features[:, CASE], features[:, PAID]))
+    return np.abs(size)
+
+
+def thinned(importance: Floats, most: int, seed: int) -> tuple[Ints, Floats]:
+    """Up to about `most` rows, favouring the important ones, and how many each stands for."""
+    chance = np.ones(len(importance))
+    if len(importance) > most:
+        chance = np.minimum(most * (1 + 3 * relative(importance)) / (4 * len(importance)), 1.0)
+    rows = np.flatnonzero(np.random.default_rng(seed).random(len(chance)) < chance)
+    return rows, 1 / chance[rows]
+
+
+def sums_by(group: Ints, values: Floats, groups: int = 0) -> Floats:
+    return np.asarray(np.bincount(group, values, groups), np.float64)
+
+
+def relative(values: Floats | Bools) -> Floats:
+    """Absolute values over their mean, or ones."""
+    size = np.abs(values, dtype=np.float64)
+    return np.asarray(size / size.mean()) if size.any() else np.ones(len(size))
 
 
 @dataclass(frozen=True)
@@ -43,6 +75,46 @@ class Panel:
     @cached_property
     def live(self) -> Bools:
         return live_rows(self.features, self.shape)
+
+    @cached_property
+    def cohort(self) -> Ints:
+        return 2 * self.lag + self.live
+
+    @property
+    def cohorts(self) -> int:
+        return 2 * (self.last_lag + 1)
+
+    @cached_property
+    def ago(self) -> Ints:
+        """By row: periods before the valuation."""
+        return np.asarray(self.lag[self.at_valuation][self.claim] - self.lag)
+
+    @cached_property
+    def payments(self) -> sparse.csr_array:
+        """Claims by lags, then an empty column for the tail: payments after entry."""
+        rows = np.flatnonzero(self.next_payment)
+        where, size = (self.claim[rows], self.lag[rows] + 1), (len(self.weight), self.last_lag + 2)
+        return sparse.csr_array((self.next_payment[rows], where), size)
+
+    def sum_from(self, values: Floats) -> Floats:
+        """By row: the sum of `values` over that row and the claim's later ones."""
+        sums = values.copy()
+        for ago in range(1, self.ago.max(initial=0) + 1):
+            rows = np.flatnonzero(self.ago == ago)
+            sums[rows] += sums[rows + 1]
+        return sums
+
+    def earlier(self, back: int) -> "Panel":
+        """As it stood so many periods ago. Its rows are those with `ago` of `back` or more."""
+        rows = self.ago >= back
+        kept, claim = np.unique(self.claim[rows], return_inverse=True)
+        features, paid = self.features[rows], (self.next_payment * (self.ago > back))[rows]
+        features[self.ago[rows] == back, self.shape.outcome_columns] = 0
+        return Panel(self.shape, features, claim, self.weight[kept], paid, self.last_lag - back)
+
+    def resampled_weight(self, random: np.random.Generator) -> Floats:
+        """Rubin's (1981) bootstrap over claims, which never leaves a thin lag with none."""
+        return self.weight * relative(random.exponential(size=len(self.weight)))
 
     def observed(self) -> Floats:
         """Claims by lags, then the tail: payments after entry, and the last lag's case reserve."""

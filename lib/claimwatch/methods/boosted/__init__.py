@@ -1,0 +1,1 @@
+"""`boosted` as Spark runs it."""

@@ -1,0 +1,45 @@
+"""The table `drivers`: for each claim, the few features that moved its reserve most."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+
+from claimwatch.methods.claim.run_offs import schema_of
+from claimwatch.methods.claim.vectors import Vectors
+from claimwatch.models.claim.boosted.drivers import main_drivers
+from claimwatch.models.claim.boosted.model import Boosted
+from claimwatch.tables.book import Book
+from claimwatch.tables.lags import prediction_rows
+
+_COLUMNS = {
+    "segment": "int",
+    "claim_id": "string",
+    "rank": "int",
+    "driver": "string",
+    "value": "string",
+    "effect": "double",
+}
+
+
+def drivers_table(book: Book, vectors: Vectors, models: Sequence[Boosted], count: int) -> DataFrame:
+    names = vectors.names
+
+    def explain(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            for index in np.unique(segment := batch["segment"].to_numpy()):
+                own = batch.filter(segment == index)
+                rows = np.column_stack([own[name].to_numpy(False) for name in names])
+                found = main_drivers(models[index], rows, count)
+                columns = [
+                    *(own[key].take(found.claim) for key in ("segment", "claim_id")),
+                    found.rank.astype(np.int32),
+                    *(pa.array(words, pa.string()) for words in (found.driver, found.value)),
+                    found.effect,
+                ]
+                yield pa.record_batch(columns, [*_COLUMNS])
+
+    rows = prediction_rows(book, vectors.shape.depth)
+    rows = rows.select("segment", "claim_id", *vectors.columns)
+    return rows.mapInArrow(explain, schema_of(_COLUMNS))

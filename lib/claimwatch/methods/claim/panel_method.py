@@ -1,0 +1,90 @@
+"""The steps shared by methods that fit a panel and bootstrap it: `boosted` and `claim_glm`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import Field, field_validator
+
+from claimwatch.methods.claim.options import ClaimOptions
+from claimwatch.methods.claim.panels import fit_segments, panel_rows, predict_claims
+from claimwatch.methods.claim.projections import estimate_of
+from claimwatch.methods.claim.refits import with_refits
+from claimwatch.methods.claim.vectors import Vectors
+from claimwatch.methods.estimate import Estimate
+from claimwatch.methods.forecast import Request
+from claimwatch.models.arrays import Floats
+from claimwatch.models.claim.panel import Panel
+from claimwatch.models.claim.refits import Fitter, Predictor
+from claimwatch.runtime.progress import stage
+from claimwatch.tables.book import Book
+
+Model = TypeVar("Model", bound=Predictor)
+_FEWEST_REFITS = 5
+
+
+class PanelOptions(ClaimOptions):
+    max_claims: int = Field(50_000, ge=100)
+    # With 0, parameter risk comes from a formula.
+    refits: int = Field(40, ge=0, le=10_000)
+    as_published: bool = False
+
+    @field_validator("refits")
+    @classmethod
+    def _enough_to_vary(cls, refits: int) -> int:
+        if 0 < refits < _FEWEST_REFITS:
+            raise ValueError(f"give 0, or at least {_FEWEST_REFITS}: fewer cannot show a spread.")
+        return refits
+
+
+@dataclass(frozen=True)
+class SegmentFit(Generic[Model]):
+    model: Model
+    refit: Fitter
+    # By lag, as `Panel.dispersions`.
+    dispersion: Floats
+    warnings: tuple[str, ...]
+    arrays: Mapping[str, NDArray[Any]]
+    # Rows of the method's own table.
+    findings: list[dict[str, Any]]
+    parameters: Mapping[str, Any]
+
+
+def panel_estimate(
+    book: Book,
+    vectors: Vectors,
+    fit: Callable[[Panel], SegmentFit[Model]],
+    options: PanelOptions,
+    request: Request,
+    is_trial: bool,
+) -> tuple[Estimate, list[SegmentFit[Model]]]:
+    rows = panel_rows(book, vectors, options.max_claims, request.seed)
+    if bootstrapped := options.refits and not is_trial:
+        rows = request.hold(rows)
+    with stage("Fitting the claims"):
+        fits = fit_segments(rows, book, vectors, fit)
+        run_offs = request.hold(predict_claims(book, vectors, [f.model.predict for f in fits]))
+        estimate = estimate_of(run_offs, book, [fit.dispersion for fit in fits])
+    if bootstrapped:
+        fitters = [fit.refit for fit in fits]
+        estimate = with_refits(estimate, rows, book, vectors, fitters, options.refits, request)
+        rows.unpersist()
+    projections = [
+        replace(found, warnings=fit.warnings, parameters={**found.parameters, **fit.parameters})
+        for found, fit in zip(estimate.projections, fits, strict=True)
+    ]
+    arrays = {
+        f"{name}_{index}": array
+        for index, fit in enumerate(fits)
+        for name, array in fit.arrays.items()
+    }
+    description = {"shape": vectors.shape._asdict(), "features": [*map(asdict, vectors.features)]}
+    whole = replace(estimate, projections=(*projections,), arrays=arrays, description=description)
+    return whole, fits
+
+
+def findings_table(fits: list[SegmentFit[Model]], columns: list[str]) -> pd.DataFrame:
+    rows = [{"segment": index, **row} for index, fit in enumerate(fits) for row in fit.findings]
+    return pd.DataFrame(rows, columns=["segment", *columns])

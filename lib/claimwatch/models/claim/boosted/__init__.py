@@ -1,0 +1,1 @@
+"""XGBoost for each claim's ultimate (Duval and Pigeon, 2019)."""

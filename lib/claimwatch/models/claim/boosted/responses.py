@@ -1,0 +1,96 @@
+"""What the trees learn from, though many claims are still open (Duval and Pigeon, 3.2 and 4.2)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from claimwatch.models.arrays import Floats
+from claimwatch.models.claim.features import CASE, PAID, Feature
+from claimwatch.models.claim.glm import GlmSettings, fit_relativities
+from claimwatch.models.claim.panel import Panel
+from claimwatch.models.claim.pattern import Experience
+from claimwatch.models.triangle.factors import ratio
+
+# The paper's models B, C and D, and its option 2.
+Model = Literal["B", "C", "D", "censoring_weights"]
+COMPLETING: tuple[Model, ...] = ("C", "D")
+_DRAWS = 100
+# Added to each claim's paid amount, as a share of the mean, so that an unpaid claim develops.
+_EVEN_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Responses:
+    # Claims by lags, then the tail: what each is taken to pay after the valuation.
+    future: Floats
+    # By row. It is zero where the outcome is not known.
+    weight: Floats
+
+
+def settled_only(panel: Panel) -> Responses:
+    """Model B."""
+    settled = ~panel.live[panel.at_valuation]
+    future = np.zeros((len(settled), panel.last_lag + 2))
+    return Responses(future, (panel.weight * settled)[panel.claim])
+
+
+def censoring_weighted(panel: Panel) -> Responses:
+    """Each settled claim also stands for those like it that the valuation cut short.
+
+    Its weight is one over the Kaplan-Meier chance of being seen for as long as it was (Lopez,
+    Milhaud and Thérond, 2016). Where no claim was seen for longer, the case reserve ends it.
+    """
+    weight, now, lags = (
+        panel.weight[panel.claim] * panel.live,
+        panel.at_valuation,
+        panel.last_lag + 1,
+    )
+    going_on = np.bincount(panel.lag, weight * ~now, lags)
+    stays = ratio(going_on, np.bincount(panel.lag, weight, lags))[panel.lag]
+    at_risk = panel.live & (stays > 0)
+    log_chance = panel.sum_from(np.log(np.where(at_risk, stays, 1.0)))
+    future = np.zeros((len(panel.weight), lags + 1))
+    future[:, -1] = panel.features[now, CASE]
+    return Responses(future, (panel.weight * ~at_risk[now])[panel.claim] * np.exp(-log_chance))
+
+
+class Completion:
+    """Develops claims by factors on paid to date (model C), or by the individual GLM (model D)."""
+
+    def __init__(
+        self, panel: Panel, features: Sequence[Feature], model: Model, published: bool, seed: int
+    ) -> None:
+        self._panel, self._seed, self._hold_state = panel, seed, published and model == "D"
+        cohort, size = panel.cohort, np.nan_to_num(panel.features[:, PAID])
+        self._developed = np.ones(len(panel.weight))
+        if model == "D":
+            settings = GlmSettings(hold_state=self._hold_state)
+            relativities = fit_relativities(panel, features, settings, seed)
+            size = relativities.of(panel.features, panel.shape, features)
+        elif published:
+            # Chain ladder's factors come from all claims, and are applied to the live ones only.
+            cohort, self._developed = 2 * panel.lag + 1, 1.0 * panel.live[panel.at_valuation]
+        else:
+            size = np.abs(size) + (_EVEN_SHARE * np.abs(size).mean() or 1.0)
+        self._experience = Experience(panel, size, cohort)
+        self._pattern = self._experience.pattern(panel.weight, self._hold_state)
+        now = panel.at_valuation
+        self._now = cohort[now], size[now], panel.features[now, CASE]
+
+    def loadings(self, quantiles: Sequence[float]) -> Floats:
+        """Quantiles by cohorts: how far above the estimate, in proportion, the bootstrap's lies."""
+        random = np.random.default_rng(self._seed)
+        draws = [
+            self._experience.pattern(self._panel.resampled_weight(random), self._hold_state)
+            for _ in range(_DRAWS)
+        ]
+        found = np.quantile([draw.per_size.sum(axis=1) for draw in draws], quantiles, axis=0)
+        estimate = self._pattern.per_size
+        return ratio(found - estimate.sum(axis=1), np.abs(estimate).sum(axis=1))
+
+    def responses(self, loading: Floats) -> Responses:
+        per_size = self._pattern.per_size + loading[:, None] * np.abs(self._pattern.per_size)
+        future = replace(self._pattern, per_size=per_size).amounts(*self._now)
+        return Responses(future * self._developed[:, None], self._panel.weight[self._panel.claim])

@@ -1,0 +1,60 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.linear_model import TweedieRegressor
+
+from claimwatch.models.claim.features import CASE, PAID, STATE
+from claimwatch.models.claim.glm import GlmSettings, fit_claim_glm
+from claimwatch.models.claim.refits import refitted_totals
+from tests.models.claim.panels import floods_cost_triple, now, panel_and_features
+
+
+@pytest.mark.parametrize("power", [1.0, 1.5])
+def test_relativities_are_those_of_a_glm_on_every_pair_of_a_row_and_a_later_payment(power):
+    panel, features, _ = floods_cost_triple(600)
+    panel.features[:, [PAID, STATE + 1]] = 0
+    row, ahead = np.nonzero(np.arange(3) < panel.ago[:, None])
+    cell = np.unique(panel.lag[row] * 3 + ahead, return_inverse=True)[1]
+    design = np.c_[np.eye(3)[panel.features[row, -1].astype(int)][:, 1:], np.eye(6)[cell][:, 1:]]
+    peer = TweedieRegressor(power=power, alpha=0, link="log", solver="newton-cholesky", tol=1e-9)
+    peer.fit(design, panel.next_payment[row + ahead])
+    model = fit_claim_glm(panel, features, GlmSettings(power, prior=1e3), 0)
+    fire, *others = model.relativities.coefficients[1, -3:]
+    assert_allclose(others - fire, peer.coef_[:2], atol=2e-3)
+
+
+def test_each_claim_gets_its_expected_reserve_in_any_currency():
+    panel, features, expected = floods_cost_triple()
+    found = fit_claim_glm(panel, features, GlmSettings(), 0).reserve(now(panel))
+    assert np.abs(found - expected).sum() < 0.1 * expected.sum()
+    in_cents = replace(panel, features=panel.features.copy(), next_payment=100 * panel.next_payment)
+    in_cents.features[:, [PAID, CASE, STATE + 1]] *= 100
+    model = fit_claim_glm(in_cents, features, GlmSettings(), 0)
+    assert_allclose(model.reserve(now(in_cents)), 100 * found, rtol=1e-3)
+
+
+def test_holding_the_state_keeps_a_claim_open_as_the_paper_does():
+    # Half of the open claims close each period, and an open claim pays 100 in the next.
+    settles, age = np.repeat([1, 1, 2, 3], 4)[:, None], np.tile(np.arange(4), 4)
+    lag = np.arange(4)
+    panel, features = panel_and_features(100.0 * (lag <= settles) * (lag > 0), lag < settles, age)
+    panel.features[:, PAID] = 0
+    for hold_state, expected in ((False, [100, 50, 25]), (True, [100, 100, 100])):
+        model = fit_claim_glm(panel, features, GlmSettings(hold_state=hold_state), 0)
+        assert_allclose(model.predict(now(panel))[0], [0, *expected, 0])
+
+
+def test_the_bootstrap_has_the_standard_error_of_a_mean():
+    paid = np.random.default_rng(0).gamma(2, 50, 400)
+    panel, features = panel_and_features(
+        np.c_[0 * paid, paid], [1, 0], np.repeat([1, 0], [300, 100])
+    )
+
+    def fit(resampled):
+        return fit_claim_glm(resampled, features, GlmSettings(), 0)
+
+    draws = np.array([refitted_totals(panel, fit, 0, 0, draw)[0] for draw in range(80)])
+    assert_allclose(draws.mean(axis=0), np.array([100, 0, 100]) * paid[:300].mean(), rtol=0.01)
+    assert_allclose(draws[:, 2].std(), 100 * paid[:300].std() / np.sqrt(300), rtol=0.2)
