@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 import claimwatch
 from claimwatch.methods.registry import default_members
-from claimwatch.runtime.spark import spark_session
 from claimwatch.synthetic.ledger import ledger_table
 from claimwatch.synthetic.scenario import Scenario, ledger_config
 
@@ -62,8 +62,9 @@ def table(first_seed: int = 5_000, books: int = 40, out: str | None = None) -> s
         "mlflow": {"enabled": False},
     }
     with tempfile.TemporaryDirectory() as folder:
-        data = spark_session().createDataFrame(ledger)
-        run = claimwatch.reserve(config, data, out=out or folder, overwrite=True)
+        config["claims"]["path"] = f"{folder}/ledger.parquet"
+        pq.write_table(ledger, config["claims"]["path"], row_group_size=100_000)
+        run = claimwatch.reserve(config, out=out or f"{folder}/run", overwrite=True)
         reserves = run.table("blend_members").groupby(["book", "member"])["reserve"].sum().unstack()
         reserves["blend"] = run.table("reserves").groupby("book")["reserve"].sum()
         ranges = run.table("distribution").query("scope == 'segment'")

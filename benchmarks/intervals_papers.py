@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from sklearn.ensemble import RandomForestRegressor
 
 from benchmarks.intervals_data import LEVEL, Book, book
 from claimwatch import ModelFreeBound, OutOfBagConformal, PowerNormalRegion, SplitConformal
@@ -24,28 +25,21 @@ GRAZIADEI = {
 
 
 def graziadei():
-    for name, share, splits in (
-        ("simulation", 0.25, 3),
-        ("soybean", 0.15, 3),
-        ("belgian_motor", 0.15, 1),
-    ):
-        parts = [book(name, seed).split(seed, share) for seed in range(splits)]
+    for name, share in (("simulation", 0.25), ("soybean", 0.15), ("belgian_motor", 0.15)):
+        parts = [book(name, seed).split(seed, share) for seed in range(3)]
         for label, options in GRAZIADEI.items():
             if name == "belgian_motor" and "round_counts" in options:
                 # Only a forest grown as deep as the paper's ever predicts half a claim here.
-                options = {**options, "frequency": deep_forest()}
+                deep = RandomForestRegressor(30, min_samples_split=6, max_features="sqrt")
+                options = {**options, "frequency": deep}
             model = SplitConformal(**options, calibration_share=share / (1 - share))
-            summarise(f"{name}, split, {label}", model, parts)
+            # One split of every Belgian policy is already 24,000 outcomes.
+            enough = name == "belgian_motor" and "round_counts" not in options
+            summarise(f"{name}, split, {label}", model, parts[:1] if enough else parts)
     parts = [book("soybean").split(seed, 0.3) for seed in range(3)]
     printed = OutOfBagConformal(given_claim=True, round_counts=True)
     summarise("soybean, out of bag, as printed", printed, parts)
     summarise("soybean, out of bag, every policy", OutOfBagConformal(), parts)
-
-
-def deep_forest():
-    from sklearn.ensemble import RandomForestRegressor
-
-    return RandomForestRegressor(30, min_samples_split=6, max_features="sqrt")
 
 
 def summarise(title, model, parts):
