@@ -11,6 +11,7 @@ from claimwatch.models.claim.transition import Fitting
 
 class CartOptions(ClaimOptions):
     paths: int = Field(500, ge=2, le=100_000)
+    learner: Literal["tree", "xgboost"] = "tree"
     depth: int = Field(1, ge=1, le=24)
     folds: int = Field(10, ge=2, le=50)
     min_leaf: int = Field(30, ge=1)
@@ -20,6 +21,7 @@ class CartOptions(ClaimOptions):
     # The paper's own choice is the last value of each of these, or false, or 0.
     rule: Rule = "paired"
     prune_on: Literal["log_loss", "misclassification"] = "log_loss"
+    split_on: Literal["deviance", "gini"] = "deviance"
     unreported_cost: Literal["pooled", "by_origin"] = "pooled"
     pool_below: int = Field(100, ge=0)
     scale_by_size: bool = True
@@ -30,4 +32,11 @@ class CartOptions(ClaimOptions):
     @property
     def fitting(self) -> Fitting:
         growth = Growth(self.min_leaf, self.max_leaves, self.rule)
-        return Fitting(growth, self.prune_on != "log_loss", self.scale_by_size, self.residuals)
+        return Fitting(
+            growth,
+            misclassification=self.prune_on == "misclassification",
+            scale_by_size=self.scale_by_size,
+            residuals=self.residuals,
+            gini=self.split_on == "gini",
+            xgboost=self.learner == "xgboost",
+        )

@@ -32,9 +32,9 @@ def balance_lags(transition: Transition, cells: Cells, shape: Shape) -> Balance:
     signed = np.maximum(cells.next_amounts[:, :, None] * SIGNS, 0)
     np.add.at(observed, position, cells.weight[:, None, None] * signed)
     forest = flatten([transition], np.zeros(1, dtype=np.int64), np.ones_like(fitted[:1]), shape)
-    terms = np.zeros(forest.sizes.shape[-1])
+    scratch = np.zeros(forest.sizes.shape[-1]), forest.probability.copy()
     _add_expected(
-        forest, shape, cells.features.copy(), cells.weight, position, terms, fitted, count
+        forest, shape, cells.features.copy(), cells.weight, position, *scratch, fitted, count
     )
     overall = ratio(observed.sum(axis=0), fitted.sum(axis=0), 1.0)
     factor = overall + (ratio(observed, fitted, 1.0) - overall) * count / (count + _HALF_CREDIBLE)
@@ -50,6 +50,7 @@ def _add_expected(
     weight: Floats,
     position: Ints,
     terms: Floats,
+    probability: Floats,
     total: Floats,
     count: Floats,
 ) -> None:
@@ -58,10 +59,11 @@ def _add_expected(
     for row in range(len(features)):
         x = features[row]
         leaf = step.leaf_of(forest, forest.root[slot], x)
+        step.boost_chances(forest, leaf, x, probability)
         step.set_size_terms(shape, x, terms)
         for outcome in range(forest.first_outcome[leaf], forest.end_outcome[leaf]):
             step.set_outcome(forest, shape, x, outcome)
-            share = weight[row] * forest.probability[outcome]
+            share = weight[row] * probability[outcome]
             for amount in range(total.shape[1]):
                 mean = step.next_amount(forest, shape, x, terms, slot, leaf, amount, 0.0)[0]
                 total[position[row], amount, int(mean < 0)] += share * abs(mean)

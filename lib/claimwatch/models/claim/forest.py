@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from claimwatch.models.arrays import Floats, Ints
+from claimwatch.models.claim.ensembles import Ensemble
 from claimwatch.models.claim.features import Shape
 from claimwatch.models.claim.pruning import Node, Split
 from claimwatch.models.claim.residuals import BANDS, SLICE_ENDS
@@ -19,7 +20,7 @@ class Forest(NamedTuple):
     # By slot. A segment has two for each lag: one for dormant claims, then one for live ones.
     root: Ints
     balance: Floats
-    # By node. At a leaf, `feature` is -1 and `left` is the state leaf or the severity leaf.
+    # By node. At a leaf, `feature` is -1 and `left` is a state, severity or score leaf.
     feature: Ints
     threshold: Floats
     levels: Ints
@@ -33,14 +34,19 @@ class Forest(NamedTuple):
     # By joint state within a state leaf.
     outcome: Floats
     probability: Floats
+    outcome_trees: Ints
     # By transition.
     sizes: Floats
     # By severity leaf.
     ratio: Floats
     residuals: Ints
+    severity_trees: Ints
     # By set of residuals.
     band_edges: Floats
     slices: Floats
+    # XGBoost's, by tree and by leaf. The `*_trees` above hold where a run of them starts and ends.
+    score_root: Ints
+    score: Floats
 
 
 def flatten(
@@ -52,11 +58,13 @@ def flatten(
     tails = {
         "severity_root": (shape.amounts, len(SIGNS)),
         "outcome": (shape.state_width,),
+        "outcome_trees": (2,),
+        "severity_trees": (2,),
         "sizes": (shape.amounts, len(SIGNS), 2, 3 + 2 * shape.amounts),
         "band_edges": (BANDS - 1,),
         "slices": (BANDS, len(SLICE_ENDS)),
     }
-    arrays = {
+    arrays: dict[str, Any] = {
         name: np.array(builder.columns[name], dtype=np.int64 if kind is Ints else np.float64)
         for name, kind in Forest.__annotations__.items()
     }
@@ -80,8 +88,11 @@ class _Builder:
         roots = np.full((self.shape.amounts, len(SIGNS)), NO_MODEL)
         for position, severity in leaf.severities.items():
             roots[position] = self._add_severity(severity)
-        pairs = zip(leaf.outcomes, leaf.probabilities, strict=True)
-        added = [self._append(outcome=outcome, probability=share) for outcome, share in pairs]
+        spans = [*map(self._add_ensemble, leaf.ensembles or [()] * len(leaf.outcomes))]
+        added = [
+            self._append(outcome=outcome, probability=share, outcome_trees=span)
+            for outcome, share, span in zip(leaf.outcomes, leaf.probabilities, spans, strict=True)
+        ]
         return self._append(
             first_outcome=added[0],
             end_outcome=added[-1] + 1,
@@ -96,8 +107,16 @@ class _Builder:
             if id(scatter) not in self.residuals:
                 added = self._append(band_edges=scatter.band_edges, slices=scatter.slices)
                 self.residuals[id(scatter)] = added
-            leaves.append(self._append(ratio=leaf.ratio, residuals=self.residuals[id(scatter)]))
+            pool, span = self.residuals[id(scatter)], self._add_ensemble(leaf.ensemble)
+            leaves.append(self._append(ratio=leaf.ratio, residuals=pool, severity_trees=span))
         return self._add_node(severity.tree, leaves)
+
+    def _add_ensemble(self, ensemble: Ensemble) -> tuple[int, int]:
+        first = len(self.columns["score_root"])
+        for tree in ensemble:
+            leaves = [self._append(score=score) for score in tree.scores]
+            self._append(score_root=self._add_node(tree.tree, leaves))
+        return first, first + len(ensemble)
 
     def _add_node(self, node: Node, leaves: list[int]) -> int:
         if not isinstance(node, Split):

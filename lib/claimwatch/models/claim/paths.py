@@ -43,6 +43,7 @@ class _Scratch(NamedTuple):
     x: Floats
     terms: Floats
     amounts: Floats
+    probability: Floats
     # The claim at each period that it may lie dormant until.
     waiting: Floats
     # Its possible first moves: cumulative probability; and period ahead, slot, leaf and outcome.
@@ -66,6 +67,7 @@ def run_off(
         x=np.zeros(width),
         terms=np.zeros(forest.sizes.shape[-1]),
         amounts=np.zeros(shape.amounts),
+        probability=forest.probability.copy(),
         waiting=np.zeros((periods, width)),
         move_chance=np.zeros(moves),
         moves=np.zeros((moves, 4), dtype=np.int64),
@@ -142,13 +144,14 @@ def _first_moves(
         if forest.root[slot] < 0:
             break
         leaf, still = step.leaf_of(forest, forest.root[slot], x), -1
+        step.boost_chances(forest, leaf, x, scratch.probability)
         step.copy_into(scratch.waiting[ahead], x)
         step.set_size_terms(shape, x, scratch.terms)
         for outcome in range(forest.first_outcome[leaf], forest.end_outcome[leaf]):
             if slot % 2 == 0 and _is_still(forest, shape, x, outcome):
                 still = outcome
                 continue
-            share = stays * forest.probability[outcome]
+            share = stays * scratch.probability[outcome]
             step.set_outcome(forest, shape, x, outcome)
             for amount in range(shape.payments + shape.cases * (ahead == periods - 1)):
                 mean = step.next_amount(forest, shape, x, scratch.terms, slot, leaf, amount, 0.0)[0]
@@ -163,7 +166,7 @@ def _first_moves(
             moves += 1
         if still < 0:
             return moves, 0.0
-        stays *= forest.probability[still]
+        stays *= scratch.probability[still]
         step.set_outcome(forest, shape, x, still)
         for amount in range(len(scratch.amounts)):
             scratch.amounts[amount] = 0.0
@@ -207,7 +210,9 @@ def _follow(
                 out.tail[claim] += weight * x[CASE]
                 break
             leaf = step.leaf_of(forest, forest.root[slot], x)
-            outcome = _draw_outcome(forest, leaf, step.path_uniform(key, path, dimension))
+            step.boost_chances(forest, leaf, x, scratch.probability)
+            u = step.path_uniform(key, path, dimension)
+            outcome = step.draw_outcome(forest, leaf, scratch.probability, u)
         step.set_outcome(forest, shape, x, outcome)
         sized = False
         for amount in range(len(scratch.amounts)):
@@ -229,15 +234,6 @@ def _follow(
                 out.tail[claim] += counted * mean
         step.advance(shape, x, scratch.amounts)
     drawn[2] += x[CASE]
-
-
-@step.compiled
-def _draw_outcome(forest: Forest, leaf: int, u: float) -> int:
-    for outcome in range(forest.first_outcome[leaf], forest.end_outcome[leaf] - 1):
-        u -= forest.probability[outcome]
-        if u < 0:
-            return outcome
-    return int(forest.end_outcome[leaf] - 1)
 
 
 @step.compiled

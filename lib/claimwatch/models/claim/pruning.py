@@ -58,7 +58,7 @@ def fit_tree(
 ) -> tuple[Node, list[Leaf]]:
     everything = np.arange(len(bins))
     folds = np.unique(fold)
-    if target.count.sum() >= 2 * growth.min_leaf and len(folds) > 1:
+    if target.count.sum() >= 2 * growth.min_leaf and len(folds) > 1 and growth.max_leaves > 1:
         whole = _Grown(bins, everything, target, features, growth)
         if (gain := whole.loss[0] - whole.loss[whole.left < 0].sum()) > 0:
             prices = gain * _PRICES

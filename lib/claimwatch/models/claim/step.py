@@ -78,6 +78,40 @@ def leaf_of(forest: Forest, node: int, x: Floats) -> int:
 
 
 @compiled
+def boost(forest: Forest, first_tree: int, end_tree: int, x: Floats) -> float:
+    """The factor by which a run of XGBoost's trees moves an estimate."""
+    score = 0.0
+    for tree in range(first_tree, end_tree):
+        score += forest.score[leaf_of(forest, forest.score_root[tree], x)]
+    return float(np.exp(score)) if end_tree > first_tree else 1.0
+
+
+@compiled
+def boost_chances(forest: Forest, leaf: int, x: Floats, probability: Floats) -> bool:
+    """If the leaf's chances depend on the claim, set them in this copy of `forest.probability`."""
+    first, end, spans = forest.first_outcome[leaf], forest.end_outcome[leaf], forest.outcome_trees
+    if spans[first, 0] == spans[first, 1]:
+        return False
+    total = 0.0
+    for outcome in range(first, end):
+        factor = boost(forest, spans[outcome, 0], spans[outcome, 1], x)
+        probability[outcome] = forest.probability[outcome] * factor
+        total += probability[outcome]
+    for outcome in range(first, end):
+        probability[outcome] /= total
+    return True
+
+
+@compiled
+def draw_outcome(forest: Forest, leaf: int, probability: Floats, u: float) -> int:
+    for outcome in range(forest.first_outcome[leaf], forest.end_outcome[leaf] - 1):
+        u -= probability[outcome]
+        if u < 0:
+            return outcome
+    return int(forest.end_outcome[leaf] - 1)
+
+
+@compiled
 def set_size_terms(shape: Shape, x: Floats, terms: Floats) -> None:
     count = 1 + shape.payments + shape.cases
     terms[0] = 1.0
@@ -117,6 +151,7 @@ def next_amount(
         )
     severity = leaf_of(forest, forest.severity_root[leaf, amount, side], x)
     mean = sign * size * forest.ratio[severity] * forest.balance[slot, amount, side]
+    mean *= boost(forest, forest.severity_trees[severity, 0], forest.severity_trees[severity, 1], x)
     pool, band, piece = forest.residuals[severity], 0, 0
     while band < forest.band_edges.shape[1] and size > forest.band_edges[pool, band]:
         band += 1

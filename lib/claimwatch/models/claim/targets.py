@@ -23,6 +23,7 @@ class States:
     count: Floats
     # Prune on misclassification, as rpart does, instead of on log loss.
     misclassification: bool = False
+    gini: bool = False
 
     def grow(self, bins: Any, rows: Ints, min_leaf: int, max_leaves: int) -> Any:
         # Imported late, so that processes which only walk the trees do not pay for it.
@@ -30,7 +31,7 @@ class States:
 
         weight = self.count[rows]
         tree = DecisionTreeClassifier(
-            criterion="entropy",
+            criterion="gini" if self.gini else "entropy",
             max_leaf_nodes=max_leaves,
             min_weight_fraction_leaf=min(min_leaf / weight.sum(), 0.5),
             random_state=0,
@@ -67,12 +68,13 @@ class Ratios:
     ratio: Floats
     weight: Floats
     count: Floats
+    squared_error: bool = False
 
     def grow(self, bins: Any, rows: Ints, min_leaf: int, max_leaves: int) -> Any:
         from sklearn.tree import DecisionTreeRegressor
 
         tree = DecisionTreeRegressor(
-            criterion="poisson",
+            criterion="squared_error" if self.squared_error else "poisson",
             max_leaf_nodes=max_leaves,
             min_samples_leaf=max(1, round(min_leaf * len(rows) / self.count[rows].sum())),
             random_state=0,

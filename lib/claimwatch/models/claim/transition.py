@@ -2,6 +2,7 @@
 
 A classification tree gives the joint next state. Within each of its leaves, a regression tree
 gives each payment and case reserve, given that state. Negative amounts have trees of their own.
+With XGBoost as the learner, each tree is a single leaf whose estimate an ensemble moves.
 """
 
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from claimwatch.models.arrays import Floats, Ints
+from claimwatch.models.claim.ensembles import Ensemble, Examples, fit_ensembles
 from claimwatch.models.claim.features import Cells, Feature, Shape
 from claimwatch.models.claim.pruning import Growth, Node, fit_tree
 from claimwatch.models.claim.residuals import FEWEST_ROWS, NO_SCATTER, Residuals, fit_residuals
@@ -19,6 +21,9 @@ from claimwatch.models.claim.targets import Ratios, States
 SIGNS = (1, -1)
 # The size has done most of the work, so a severity tree needs few leaves.
 _SEVERITY_LEAVES = 16
+# XGBoost counts rows by the loss's curvature: at most a half for each, and less for a rare state.
+_STATES = {"objective": "multi:softprob", "min_child_weight": 2, "lambda": 10}
+_RATIOS = {"objective": "reg:tweedie", "tweedie_variance_power": 1.5, "lambda": 25}
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,9 @@ class Fitting:
     misclassification: bool = False
     scale_by_size: bool = True
     residuals: bool = True
+    # Split on Gini's index and squared error, as rpart does, instead of on deviance.
+    gini: bool = False
+    xgboost: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class SeverityLeaf:
     rows: float
     mean: float
     residuals: Residuals
+    ensemble: Ensemble = ()
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,8 @@ class StateLeaf:
     probabilities: Floats
     # By amount and position in `SIGNS`.
     severities: dict[tuple[int, int], Severity]
+    # None, or one for each of the outcomes.
+    ensembles: Sequence[Ensemble] = ()
 
 
 @dataclass(frozen=True)
@@ -70,12 +81,19 @@ def fit_transition(
     )
     known_now = bins.copy()
     known_now[:, shape.outcome_columns] = 0
-    target = States(state, cells.weight, fitting.misclassification)
-    tree, grown = fit_tree(known_now, cells.fold, target, features, fitting.growth)
+    target = States(state, cells.weight, fitting.misclassification, fitting.gini)
+    growth = replace(fitting.growth, max_leaves=1) if fitting.xgboost else fitting.growth
+    tree, grown = fit_tree(known_now, cells.fold, target, features, growth)
     leaves = []
     for leaf in grown:
         seen = np.bincount(state[leaf.rows], cells.weight[leaf.rows], len(outcomes))
         leaves.append(StateLeaf(seen.sum(), outcomes[seen > 0], seen[seen > 0] / seen.sum(), {}))
+    if fitting.xgboost and len(outcomes) > 1:
+        start = np.log(leaves[0].probabilities)
+        examples = Examples(known_now, state, cells.weight, cells.fold, start)
+        ensembles, _ = fit_ensembles(examples, features, _STATES | {"num_class": len(outcomes)})
+        leaves = [replace(leaves[0], ensembles=ensembles)]
+    fit_severity = _boost_severity if fitting.xgboost else _fit_severity
     terms = size_terms(cells.features, shape)
     if not fitting.scale_by_size:
         terms[:, 1:] = 0
@@ -90,7 +108,7 @@ def fit_transition(
         overall = fit_residuals(amount[has] / size[has], size[has], cells.weight[has])
         for fitted, leaf in zip(leaves, grown, strict=True):
             if len(rows := leaf.rows[has[leaf.rows]]):
-                fitted.severities[index, side] = _fit_severity(
+                fitted.severities[index, side] = fit_severity(
                     bins, cells, rows, amount[rows], size[rows], overall, features, fitting
                 )
     return Transition(tree, leaves, sizes)
@@ -108,7 +126,7 @@ def _fit_severity(
 ) -> Severity:
     count, ratio = cells.weight[rows], amount / size
     # The same variance as the size model's: the mean to the power 1.5.
-    target = Ratios(ratio, count * np.sqrt(size), count)
+    target = Ratios(ratio, count * np.sqrt(size), count, fitting.gini)
     growth = replace(fitting.growth, max_leaves=min(fitting.growth.max_leaves, _SEVERITY_LEAVES))
     tree, grown = fit_tree(bins[rows], cells.fold[rows], target, features, growth)
     leaves = []
@@ -119,3 +137,29 @@ def _fit_severity(
         mean = float(np.average(amount[own], weights=count[own]))
         leaves.append(SeverityLeaf(float(leaf.estimate[0]), count[own].sum(), mean, residuals))
     return Severity(tree, leaves)
+
+
+def _boost_severity(
+    bins: Floats,
+    cells: Cells,
+    rows: Ints,
+    amount: Floats,
+    size: Floats,
+    overall: Residuals,
+    features: Sequence[Feature],
+    fitting: Fitting,
+) -> Severity:
+    count, ratio, least = cells.weight[rows], amount / size, fitting.growth.min_leaf
+    weight = count * np.sqrt(size) / np.average(np.sqrt(size), weights=count)
+    level = float(np.average(ratio, weights=weight))
+    ensemble: Ensemble = ()
+    if count.sum() >= 2 * least:
+        examples = Examples(bins[rows], ratio, weight, cells.fold[rows], np.log([level]))
+        objective = _RATIOS | {"min_child_weight": least / 2}
+        (ensemble,), scores = fit_ensembles(examples, features, objective)
+        overall = fit_residuals(ratio / np.exp(scores[:, 0]), size, count)
+    mean, residuals = (
+        np.average(amount, weights=count),
+        overall if fitting.residuals else NO_SCATTER,
+    )
+    return Severity(0, [SeverityLeaf(level, count.sum(), float(mean), residuals, ensemble)])
