@@ -17,7 +17,8 @@ def ledger():
 def config():
     settings = ledger_config(SCENARIO) | {"segments": ["region"], "mlflow": {"enabled": False}}
     settings["claims"] |= {"covariates": ["cause", "lag"], "history_from": "2022"}
-    return settings | {"methods": {"chain_ladder": {}, "cart": {"paths": 10, "folds": 2}}}
+    cart = {"paths": 10, "folds": 2, "backtests": 0}
+    return settings | {"methods": {"chain_ladder": {}, "cart": cart}}
 
 
 @pytest.fixture(scope="module")

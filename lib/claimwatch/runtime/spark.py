@@ -28,6 +28,24 @@ _SUBMIT_OPTIONS = {
     "--driver-memory": "spark.driver.memory",
     "--driver-java-options": "spark.driver.extraJavaOptions",
 }
+# On a small book, planning and compiling a query take longer than running it.
+_FOR_SMALL_BOOKS = {
+    "spark.sql.adaptive.enabled": "false",
+    "spark.sql.codegen.wholeStage": "false",
+    "spark.sql.constraintPropagation.enabled": "false",
+    "spark.sql.maxPlanStringLength": "100",
+}
+# Bookkeeping for the UI and for debugging, and compression of what never leaves this machine.
+_LEAN = {
+    "spark.ui.enabled": "false",
+    "spark.ui.showConsoleProgress": "false",
+    "spark.python.sql.dataFrameDebugging.enabled": "false",
+    "spark.sql.ui.explainMode": "simple",
+    "spark.sql.artifact.isolation.enabled": "false",
+    "spark.sql.codegen.cache.maxEntries": "2000",
+    "spark.sql.inMemoryColumnarStorage.compressed": "false",
+    "spark.broadcast.compress": "false",
+}
 
 
 def spark_session(given: SparkSession | None = None, *, small: bool = False) -> SparkSession:
@@ -57,11 +75,11 @@ def local_settings(user: Mapping[str, str], *, small: bool = False) -> dict[str,
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.driver.host": "127.0.0.1",
         "spark.driver.memory": f"{min(heap_megabytes, 3072) if small else heap_megabytes}m",
-        "spark.driver.extraJavaOptions": f"-XX:+UseParallelGC{compiler}",
-        "spark.ui.enabled": "false",
-        "spark.ui.showConsoleProgress": "false",
+        "spark.driver.extraJavaOptions": f"-XX:+UseParallelGC -XX:-DontCompileHugeMethods{compiler}",
         "spark.sql.session.timeZone": "UTC",
         "spark.sql.shuffle.partitions": str(cores if small else 2 * cores),
+        **_LEAN,
+        **(_FOR_SMALL_BOOKS if small else {}),
     }
     return {key: value for key, value in ours.items() if key not in user}
 

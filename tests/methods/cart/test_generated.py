@@ -36,7 +36,7 @@ def reserve(spark, scenario, ledger, **options):
 
 @pytest.fixture(scope="module")
 def large(spark):
-    scenario = Scenario(claims=100_000, seed=11)
+    scenario = Scenario(claims=100_000)
     table = ledger_table(scenario)
     ledger = table.to_pandas(date_as_object=False)
     ledger["ahead"] = ledger["date"].dt.year - scenario.last_year
