@@ -28,6 +28,7 @@ _SUBMIT_OPTIONS = {
     "--driver-memory": "spark.driver.memory",
     "--driver-java-options": "spark.driver.extraJavaOptions",
 }
+_JAVA_OPTIONS = "-XX:+UseParallelGC -XX:-DontCompileHugeMethods"
 # On a small book, planning and compiling a query take longer than running it.
 _FOR_SMALL_BOOKS = {
     "spark.sql.adaptive.enabled": "false",
@@ -75,7 +76,7 @@ def local_settings(user: Mapping[str, str], *, small: bool = False) -> dict[str,
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.driver.host": "127.0.0.1",
         "spark.driver.memory": f"{min(heap_megabytes, 3072) if small else heap_megabytes}m",
-        "spark.driver.extraJavaOptions": f"-XX:+UseParallelGC -XX:-DontCompileHugeMethods{compiler}",
+        "spark.driver.extraJavaOptions": f"{_JAVA_OPTIONS}{compiler}",
         "spark.sql.session.timeZone": "UTC",
         "spark.sql.shuffle.partitions": str(cores if small else 2 * cores),
         **_LEAN,

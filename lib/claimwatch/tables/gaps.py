@@ -27,7 +27,7 @@ def gaps(book: Book, last_row: date) -> list[str]:
             "payments from the development pattern, and a claim with no row has no reserve."
         )
     months = min(book.calendar.months, 3)
-    if (book.valuation - last_row).days >= 31 * months:
+    if (book.valuation - last_row).days >= 28 * months:
         found.append(
             f"The last row is dated {last_row}, well before the valuation {book.valuation}. The "
             "time between is taken to have had no payments: check that the extract is complete."
