@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from claimwatch.models.claim.conformal import Followed, calibrate
+from claimwatch.models.claim.conformal import Followed, Standing, calibrate
 from claimwatch.models.claim.prices import estimated_rate
 from claimwatch.models.claim.ranges import Scatter, with_ranges
 from claimwatch.models.claim.systemic import PastError, volatility_weights
@@ -53,17 +53,40 @@ def test_errors_that_noise_explains_are_not_called_systemic():
     )
 
 
-def settled(reserve, outcome):
-    yes = np.ones(len(reserve), dtype=bool)
-    return Followed(reserve, yes, outcome, 0 * reserve, ~yes)
+def test_a_small_origin_with_a_large_error_does_not_go_below_zero():
+    found = ranged(
+        Triangles(np.array([[100, 200], [100, nan]]), 1), [[0, 0], [0, 100]], [0, 1e4], []
+    )
+    total = found.spread["whole"].total
+    assert total.draws.min() >= 0
+    assert [total.mean, total.std_error] == pytest.approx([100, np.sqrt(2e4)], rel=0.03)
 
 
-@pytest.mark.parametrize(("count", "bounds"), [(19, [1, 19]), (59, [3, 57]), (18, [nan, nan])])
+def standing(reserve, paid=0.0, case_reserve=0.0):
+    return Standing(reserve, reserve > 0, case_reserve + 0 * reserve, paid + 0 * reserve)
+
+
+def calibrated(then, paid, left=0.0):
+    followed = Followed(np.arange(len(paid)), then, standing(left + 0 * paid, paid))
+    return calibrate(followed, 0.9, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize(("count", "bounds"), [(19, [1, 19]), (99, [2, 92]), (18, [nan, nan])])
 def test_the_conformal_ranks_are_exact(count, bounds):
-    reserve = np.ones(count)
-    found = calibrate(settled(reserve, np.arange(1.0, count + 1)), 0.9, np.random.default_rng(0))
-    scale = found.scale(reserve, reserve > 0)[0]
-    assert_allclose([found.lower[1] * scale, found.upper[1] * scale], bounds)
+    claims = standing(np.full(count, 10.0))
+    lower, upper = calibrated(claims, np.arange(1.0, count + 1)).bounds(claims)
+    assert_allclose([lower[0], upper[0]], bounds)
+
+
+def test_bounds_are_narrow_for_the_kind_of_claim_that_is_sure_and_hold_for_both_kinds():
+    random, sure = np.random.default_rng(0), np.arange(8_000) < 4_000
+    claims = standing(np.full(8_000, 100.0), case_reserve=np.where(sure, 100, 5))
+    past, new = 100 * random.lognormal(0, np.where(sure, 0.1, 1), (2, 8_000))
+    lower, upper = calibrated(claims, past).bounds(claims)
+    covered = (lower <= new) & (new <= upper)
+    assert_allclose([covered[sure].mean(), covered[~sure].mean()], 0.9, atol=0.025)
+    # The lognormals' quantiles at 92% less those at 2%.
+    assert_allclose((upper - lower)[[0, -1]], [33.7, 394.7], rtol=0.12)
 
 
 def test_bounds_hold_when_most_claims_have_not_run_off():
@@ -77,13 +100,11 @@ def test_bounds_hold_when_most_claims_have_not_run_off():
 
     first = random.lognormal(8, 1, count)
     paid, left = period(first)
-    found = calibrate(Followed(first, first > 0, paid, left, left > 0), 0.9, random)
+    lower, upper = calibrated(standing(first), paid, left).bounds(standing(first))
     for _ in range(40):
         more, left = period(left)
         paid = paid + more
-    group, scale = found.group(first, first > 0), found.scale(first, first > 0)
-    covered = (paid >= found.lower[group] * scale) & (paid <= found.upper[group] * scale)
-    assert 0.87 < covered.mean() < 0.94
+    assert 0.87 < ((paid >= lower) & (paid <= upper)).mean() < 0.94
 
 
 def test_weights_follow_the_evidence_and_are_equal_without_it():

@@ -1,92 +1,95 @@
 """Each claim's `lower` and `upper`, calibrated on the run-offs of earlier valuations."""
 
-from collections.abc import Sequence
+import pickle
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from claimwatch.methods.claim.run_offs import expected_within
 from claimwatch.methods.claim.sampling import lot
-from claimwatch.models.claim.conformal import LIVE_BANDS, Followed, calibrate
+from claimwatch.models.claim.conformal import Calibration, Followed, Standing, calibrate
 from claimwatch.tables.earlier import Copy
 
 # In each segment, of live claims and of dormant ones.
 _MOST_SCORES = 30_000
-_GROUPS = (
-    "segment int, live boolean, above double, up_to double, floor double, scores long, "
-    "lower_score double, upper_score double"
-)
+_GROUPS = ["segment", "live", "above", "up_to", "floor", "scores", "lower_score", "upper_score"]
 
 
 def calibrate_bounds(
     now: DataFrame, then: DataFrame, copies: Sequence[Copy], level: float, seed: int
-) -> pd.DataFrame:
-    """A row for each segment and group of claims. `then` holds the run-offs of `copies`."""
+) -> dict[int, Calibration]:
+    """By segment. `then` holds the run-offs of `copies`."""
 
     def calibrate_segment(rows: pd.DataFrame) -> pd.DataFrame:
         rows = rows.sort_values(["claim_id", "back"])
-        followed = Followed(**{name: rows[name].to_numpy() for name in Followed.__annotations__})
-        found = calibrate(followed, level, np.random.default_rng(seed))
-        groups = {
-            "segment": rows["segment"].iloc[0],
-            "live": np.arange(LIVE_BANDS + 1) > 0,
-            "above": [-np.inf, -np.inf, *found.edges],
-            "up_to": [np.inf, *found.edges, np.inf],
-            "floor": [0.0, *[found.floor] * LIVE_BANDS],
-            "scores": found.scores,
-            "lower_score": found.lower,
-            "upper_score": found.upper,
-        }
-        return pd.DataFrame(groups).query("above < up_to")
+        claim = pd.factorize(rows["claim_id"])[0]
+        followed = Followed(claim, _standing(rows, "_then"), _standing(rows))
+        # The pickle only travels between this run's own processes.
+        found = pickle.dumps(calibrate(followed, level, np.random.default_rng(seed)))
+        return pd.DataFrame({"segment": rows["segment"][:1], "found": [found]})
 
-    reserve, copy = expected_within() + F.col("tail"), F.col("segment")
+    copy = F.col("segment")
     earlier = then.select(
         "claim_id",
         F.lit([one.back for one in copies])[copy].alias("back"),
         F.lit([one.segment for one in copies])[copy].alias("segment"),
-        F.col("paid").alias("paid_then"),
-        reserve.alias("reserve_then"),
-        F.col("live").alias("live_then"),
+        *_standing_columns("_then"),
     )
     by_lot = Window.partitionBy("segment", "live_then").orderBy(
         lot(seed, "claim_id", "back"), "claim_id", "back"
     )
-    latest = now.select(
-        "claim_id", "paid", reserve.alias("reserve_now"), F.col("live").alias("live_now")
-    )
-    return (
+    done = (
         earlier.withColumn("place", F.row_number().over(by_lot))
         .where(F.col("place") <= _MOST_SCORES)
-        .join(latest, "claim_id", "inner")
-        .withColumn("paid_since", F.col("paid") - F.col("paid_then"))
+        .join(now.select("claim_id", *_standing_columns()), "claim_id", "inner")
         .groupBy("segment")
-        .applyInPandas(calibrate_segment, _GROUPS)
-        .toPandas()
-        .sort_values(["segment", "live", "above"], ignore_index=True)
+        .applyInPandas(calibrate_segment, "segment int, found binary")
+        .collect()
     )
+    return {row.segment: pickle.loads(row.found) for row in sorted(done)}
 
 
-def with_bounds(run_offs: DataFrame, groups: pd.DataFrame) -> DataFrame:
+def groups_table(calibrations: Mapping[int, Calibration]) -> pd.DataFrame:
+    """A row for each segment and group of claims."""
+    rows = []
+    for segment, found in calibrations.items():
+        spans = [(-np.inf, np.inf), *pairwise([-np.inf, *found.edges, np.inf])]
+        for group, (above, up_to) in enumerate(spans):
+            scores = found.scores[group], found.lower[group], found.upper[group]
+            if above < up_to:
+                rows.append((segment, group > 0, above, up_to, found.floor * (group > 0), *scores))
+    return pd.DataFrame(rows, columns=_GROUPS).replace([-np.inf, np.inf], np.nan)
+
+
+def with_bounds(run_offs: DataFrame, calibrations: Mapping[int, Calibration]) -> DataFrame:
     """A claim whose group has too few scores keeps the bounds that its method gave, if any."""
-    usable = groups.dropna(subset="upper_score")
-    if usable.empty:
-        return run_offs
-    table = run_offs.sparkSession.createDataFrame(usable, _GROUPS)
-    table = table.withColumnsRenamed({"segment": "group_segment", "live": "group_live"})
-    reserve = F.col("reserve")
-    belongs = (
-        (F.col("segment") == F.col("group_segment"))
-        & (F.col("live") == F.col("group_live"))
-        & (reserve > F.col("above"))
-        & (reserve <= F.col("up_to"))
-    )
-    scale = F.when(F.col("live"), F.abs(reserve) + F.col("floor")).otherwise(1.0)
-    bounds = {name: F.coalesce(F.col(f"{name}_score") * scale, name) for name in ("lower", "upper")}
+
+    def bounds_of(claims: pd.DataFrame) -> pd.DataFrame:
+        ends = np.full((len(claims), 2), np.nan)
+        for segment, found in calibrations.items():
+            if (own := (claims["segment"] == segment).to_numpy()).any():
+                ends[own] = np.column_stack(found.bounds(_standing(claims[own])))
+        return pd.DataFrame(ends, columns=["lower", "upper"])
+
+    bounded = F.pandas_udf(bounds_of, "lower double, upper double")  # type: ignore[call-overload]
+    ends = {name: F.coalesce(F.col("bounds")[name], name) for name in ("lower", "upper")}
     return (
-        run_offs.withColumn("reserve", expected_within() + F.col("tail"))
-        .join(F.broadcast(table), belongs, "left")
-        .withColumns(bounds)
+        run_offs.withColumn("bounds", bounded(F.struct("segment", *_standing_columns())))
+        .withColumns(ends)
         .select(run_offs.columns)
     )
+
+
+def _standing_columns(suffix: str = "") -> list[Column]:
+    derived = {"reserve": expected_within() + F.col("tail")}
+    return [
+        derived.get(name, F.col(name)).alias(name + suffix) for name in Standing.__annotations__
+    ]
+
+
+def _standing(rows: pd.DataFrame, suffix: str = "") -> Standing:
+    return Standing(**{name: rows[name + suffix].to_numpy() for name in Standing.__annotations__})

@@ -6,9 +6,8 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
-import pandas as pd
 
-from claimwatch.methods.claim.bounds import calibrate_bounds, with_bounds
+from claimwatch.methods.claim.bounds import calibrate_bounds, groups_table, with_bounds
 from claimwatch.methods.claim.inflation import inflated, past_factors
 from claimwatch.methods.claim.large_claims import added_layers, layers_table
 from claimwatch.methods.claim.options import ClaimOptions
@@ -103,14 +102,15 @@ def _bounded(tried: Tried, earlier: Earlier | None, book: Book, request: Request
     now, then = tried.now, tried.then
     if now.run_offs is None:
         return now
-    groups = pd.DataFrame(columns=["segment", "live", "upper_score"])
+    groups = groups_table({})
     if earlier and then and then.run_offs is not None:
         with stage("Calibrating each claim's bounds"):
-            groups = calibrate_bounds(
+            found = calibrate_bounds(
                 now.run_offs, then.run_offs, earlier.copies, request.level, request.seed
             )
-        tables = {**now.tables, "claim_calibration": groups.replace([-np.inf, np.inf], np.nan)}
-        now = replace(now, run_offs=with_bounds(now.run_offs, groups), tables=tables)
+        groups = groups_table(found)
+        tables = {**now.tables, "claim_calibration": groups}
+        now = replace(now, run_offs=with_bounds(now.run_offs, found), tables=tables)
     calibrated = groups["upper_score"].notna().groupby(groups["segment"]).all()
     if short := len(book.segments) - int(calibrated.sum()):
         where = f" in {short} segment(s)" if book.segment_names else ""

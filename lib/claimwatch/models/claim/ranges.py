@@ -16,6 +16,8 @@ from claimwatch.models.triangle.horizons import Outlook, horizon_cells
 # The position of each horizon in arrays of draws. The whole run-off is drawn first, so that asking
 # for a scored horizon does not change it.
 _PLACES: dict[Horizon, int] = {"whole": 2, "next": 0, "scored": 1}
+# An origin whose net reserve is over this share of its gross cannot turn out negative.
+_ONE_SIGNED = 0.9
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,8 @@ def with_ranges(
             "systemic": systemic,
         }
         drawn = process + parameter + systemic
-        spread[horizon] = Spread.of_draws(drawn - drawn.mean(axis=0) + (whole * cells).sum(axis=1))
+        drawn += (whole * cells).sum(axis=1) - drawn.mean(axis=0)
+        spread[horizon] = Spread.of_draws(_kept_positive(drawn, whole * cells, random))
         if horizon == "whole":
             risk = {source: _risk(part) for source, part in parts.items()}
             paths = np.inf if scatter.paths is None else scatter.paths.shape[2]
@@ -155,6 +158,19 @@ def _gamma(mean: Floats, variance: Floats, random: np.random.Generator, count: i
     shape = np.maximum(ratio(mean**2, variance, 1.0), 0.25)
     standard = (random.gamma(shape, size=(count, len(mean))) - shape) / np.sqrt(shape)
     return np.asarray(standard * np.sqrt(variance))
+
+
+def _kept_positive(drawn: Floats, amounts: Floats, random: np.random.Generator) -> Floats:
+    """Errors that add can take a small origin below zero, though it has few recoveries.
+
+    Such an origin's draws give way, rank for rank, to a gamma's of the same mean and variance.
+    """
+    mean, gross = amounts.sum(axis=1), np.abs(amounts).sum(axis=1)
+    for origin in np.flatnonzero((mean > _ONE_SIGNED * gross) & (drawn.min(axis=0) < 0)):
+        own = drawn[:, origin]
+        gamma = np.sort(random.gamma(max(mean[origin] ** 2 / own.var(), 0.01), size=len(own)))
+        own[np.argsort(own, kind="stable")] = gamma * mean[origin] / gamma.mean()
+    return drawn
 
 
 def _resampled(draws: Floats, random: np.random.Generator, count: int) -> Floats:
