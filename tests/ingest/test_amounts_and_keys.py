@@ -127,14 +127,14 @@ def test_cumulative_rows_that_disagree_on_a_day_need_the_setting(spark, file):
 
 
 def test_blank_na_and_markup_are_each_a_segment_and_totals_tie(spark, file):
-    regions = ["", "NA", "=1+1", "<b>x</b>", "na"]
+    regions = ["", "NA", "=1+1", "<b>x</b>", "\N{FULLWIDTH LATIN SMALL LETTER N}a"]
     rows = (f"{claim},{ROW},{10**claim},{region}" for claim, region in enumerate(regions))
     config = claims_config(write(file, f"{HEADER},region", *rows), top={"segments": ["region"]})
     rows = read_claims(spark, config)
     book = book_at(rows, config, date(2020, 12, 31))
     paid = {segment.key[0]: segment.triangles.paid[0, 0] for segment in book.segments}
     assert paid == {region: 10**claim for claim, region in enumerate(regions)}
-    assert '"NA" and "na" look alike' in said(rows, "segments_alike").message
+    assert f'"NA" and "{regions[-1]}" look alike' in said(rows, "segments_alike").message
     book.release()
     rows.release()
 

@@ -1,5 +1,6 @@
 """Covariates and segments: their fields, and whether each covariate is a number or a category."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -121,7 +122,8 @@ def segment_findings(frame: DataFrame, fields: Sequence[Field], where: str) -> I
     for at, field in enumerate(fields):
         spellings = defaultdict(list)
         for value in sorted({group[at] for group in groups} - {None}):
-            spellings[" ".join(value.casefold().rstrip(".").split())].append(value)
+            plain = unicodedata.normalize("NFKC", value).casefold().rstrip(".")
+            spellings[" ".join(plain.split())].append(value)
         place = f'{where}, column "{field.name}"'
         if alike := [values for values in spellings.values() if len(values) > 1]:
             listed = "; ".join(" and ".join(f'"{one}"' for one in group) for group in alike[:5])

@@ -100,6 +100,9 @@ def _without_time(text: str) -> tuple[str, float]:
 def _period(text: str, calendar: Calendar) -> tuple[date, Mark] | None:
     if found := re.fullmatch(r"(?:[fa]y ?)?(\d{4})", text):
         return calendar.end_of_year(int(found[1])), Mark.YEAR
+    # A year in a column that was formatted as amounts.
+    if re.fullmatch(r"(1[,.' ]9|2[,.' ]0)\d\d", text):
+        return calendar.end_of_year(int(text[0] + text[2:])), Mark.YEAR
     if (found := re.fullmatch(r"(\d{4})[-/](\d{4})", text)) and int(found[1]) + 1 == int(found[2]):
         return calendar.end_of_year(int(found[2])), Mark.YEAR
     for pattern in (
