@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.functions import pandas_udf
 
 from claimwatch.methods.claim.run_offs import expected_within
 from claimwatch.methods.claim.sampling import lot
@@ -75,7 +76,7 @@ def with_bounds(run_offs: DataFrame, calibrations: Mapping[int, Calibration]) ->
                 ends[own] = np.column_stack(found.bounds(_standing(claims[own])))
         return pd.DataFrame(ends, columns=["lower", "upper"])
 
-    bounded = F.pandas_udf(bounds_of, "lower double, upper double")  # type: ignore[call-overload]
+    bounded = pandas_udf(bounds_of, "lower double, upper double")  # type: ignore[call-overload]
     ends = {name: F.coalesce(F.col("bounds")[name], name) for name in ("lower", "upper")}
     return (
         run_offs.withColumn("bounds", bounded(F.struct("segment", *_standing_columns())))

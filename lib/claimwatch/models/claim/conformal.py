@@ -76,7 +76,7 @@ class Calibration:
         """What the envelope of each live claim depends on."""
         scale = self.scale(claims)
         shares = ((np.abs(a) + self.floor) / scale for a in (claims.case_reserve, claims.paid))
-        return np.log(np.column_stack([scale, *shares])[claims.live])
+        return np.asarray(np.log(np.column_stack([scale, *shares])[claims.live]))
 
     def ends(self, claims: Standing, half: Ints | None = None) -> tuple[Floats, Floats]:
         bottom, height = np.zeros(len(claims.live)), np.ones(len(claims.live))

@@ -77,7 +77,7 @@ def _best_rounds(data: Any, examples: Examples, settings: dict[str, Any]) -> int
     losses: list[float] = []
     for done in range(_MOST_ROUNDS + 1):
         said = [booster.eval(part[1]) for booster, part in zip(boosters, parts, strict=True)]
-        losses.append(shares @ [float(text.rpartition(":")[2]) for text in said])
+        losses.append(float(shares @ [float(text.rpartition(":")[2]) for text in said]))
         if done - np.argmin(losses) >= _PATIENCE:
             break
         for booster, part in zip(boosters, parts, strict=True):

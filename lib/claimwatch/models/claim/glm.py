@@ -21,6 +21,7 @@ from claimwatch.models.claim.panel import (
     live_rows,
     plain_size,
     relative,
+    sums_by,
     thinned,
 )
 from claimwatch.models.claim.pattern import Experience, Pattern
@@ -165,7 +166,7 @@ class _Likelihood:
         exposed = self.weight * np.exp((2 - self.power) * log_size)
         ending = np.bincount(self.last_cell, exposed, self.lags**2).reshape(self.lags, -1)
         reaching = ending[:, ::-1].cumsum(axis=1)[:, ::-1].ravel()
-        return ratio(np.bincount(self.paid_cell, paid, self.lags**2), reaching), paid, exposed
+        return ratio(sums_by(self.paid_cell, paid, self.lags**2), reaching), paid, exposed
 
     def _up_to_last(self, cells: Floats) -> Floats:
         return np.asarray(cells.reshape(self.lags, -1).cumsum(axis=1).ravel()[self.last_cell])

@@ -92,7 +92,7 @@ def _regress(
     """
     count, size = weight.sum(), np.abs(design[:, _SIZE])
     mean_size = weight @ size / count
-    reach = min(1.0, _LEVERAGE * (weight @ size) / to_predict) if to_predict else 1.0
+    reach = min(1.0, _LEVERAGE * float(weight @ size) / to_predict) if to_predict else 1.0
     # Some of the prior's total is spread evenly, so that a claim of size zero has some.
     by_size = 0.8 * (1.0 if by_case else reach) * (weight @ design[:, _SIZE] > 0)
     base = np.zeros(design.shape[1])

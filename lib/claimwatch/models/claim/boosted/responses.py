@@ -9,7 +9,7 @@ import numpy as np
 from claimwatch.models.arrays import Floats
 from claimwatch.models.claim.features import CASE, PAID, Feature
 from claimwatch.models.claim.glm import GlmSettings, fit_relativities
-from claimwatch.models.claim.panel import Panel
+from claimwatch.models.claim.panel import Panel, sums_by
 from claimwatch.models.claim.pattern import Experience
 from claimwatch.models.triangle.factors import ratio
 
@@ -47,8 +47,8 @@ def censoring_weighted(panel: Panel) -> Responses:
         panel.at_valuation,
         panel.last_lag + 1,
     )
-    going_on = np.bincount(panel.lag, weight * ~now, lags)
-    stays = ratio(going_on, np.bincount(panel.lag, weight, lags))[panel.lag]
+    going_on = sums_by(panel.lag, weight * ~now, lags)
+    stays = ratio(going_on, sums_by(panel.lag, weight, lags))[panel.lag]
     at_risk = panel.live & (stays > 0)
     log_chance = panel.sum_from(np.log(np.where(at_risk, stays, 1.0)))
     future = np.zeros((len(panel.weight), lags + 1))
@@ -64,14 +64,17 @@ class Completion:
     ) -> None:
         self._panel, self._seed, self._hold_state = panel, seed, published and model == "D"
         cohort, size = panel.cohort, np.nan_to_num(panel.features[:, PAID])
-        self._developed = np.ones(len(panel.weight))
+        self._developed: Floats = np.ones(len(panel.weight))
         if model == "D":
             settings = GlmSettings(hold_state=self._hold_state)
             relativities = fit_relativities(panel, features, settings, seed)
             size = relativities.of(panel.features, panel.shape, features)
         elif published:
             # Chain ladder's factors come from all claims, and are applied to the live ones only.
-            cohort, self._developed = 2 * panel.lag + 1, 1.0 * panel.live[panel.at_valuation]
+            cohort, self._developed = (
+                2 * panel.lag + 1,
+                panel.live[panel.at_valuation].astype(float),
+            )
         else:
             size = np.abs(size) + (_EVEN_SHARE * np.abs(size).mean() or 1.0)
         self._experience = Experience(panel, size, cohort)

@@ -11,7 +11,7 @@ from claimwatch.models.claim.boosted.model import Boosted, Cohorts
 from claimwatch.models.claim.boosted.responses import Responses
 from claimwatch.models.claim.boosted.trees import Trees
 from claimwatch.models.claim.features import PAID, Feature
-from claimwatch.models.claim.panel import Panel, relative, thinned
+from claimwatch.models.claim.panel import Panel, relative, sums_by, thinned
 from claimwatch.models.claim.pattern import Experience, still_to_come, timing_of, trust_in
 from claimwatch.models.claim.size import fit_additive, size_terms
 from claimwatch.models.triangle.factors import ratio
@@ -43,7 +43,7 @@ class Training:
         self._paid_later = panel.sum_from(panel.next_payment)
         self._weight = responses.weight * (panel.at_valuation == published)
         usable, target = np.flatnonzero(self._weight), self._target(responses)
-        importance = relative(target[usable]) + relative(1.0 * panel.live[usable])
+        importance = relative(target[usable]) + relative(panel.live[usable])
         kept, stands_for = thinned(importance, _MOST_ROWS, seed)
         self._rows, self._count = usable[kept], self._weight[usable[kept]] * stands_for
         self.rows, self._cohort = panel.features[self._rows], panel.cohort[self._rows]
@@ -68,7 +68,7 @@ class Training:
             (followed, (panel.cohort, panel.claim)), (panel.cohorts, len(panel.weight))
         )
         by_lag = still_to_come((members @ panel.payments).toarray() + members @ responses.future)
-        by_lag = np.where(by_lag.any(axis=1)[:, None], by_lag, self._plain.per_size)
+        by_lag = np.where(by_lag.any(axis=1, keepdims=True), by_lag, self._plain.per_size)
         level = np.where(claims > 0, ratio(net, volume), self._plain.per_size.sum(axis=1))
         spread = ratio(gross, volume)
         trust = trust_in(panel, panel.cohort, self._size, self._weight > 0)
@@ -95,10 +95,10 @@ class Training:
         if self._published:
             return model
         cohorts, volume = model.cohorts, self._count * self._size[self._rows]
-        total = np.bincount(self._cohort, volume, self._panel.cohorts)
+        total = sums_by(self._cohort, volume, self._panel.cohorts)
         for _ in range(_BALANCING_STEPS):
             excess = cohorts.rate(self._cohort, score) - model.cohorts.level[self._cohort]
-            shift = ratio(np.bincount(self._cohort, volume * excess, len(total)), total)
+            shift = ratio(sums_by(self._cohort, volume * excess, len(total)), total)
             cohorts = replace(cohorts, level=cohorts.level - shift)
         return replace(model, cohorts=cohorts)
 
@@ -113,16 +113,19 @@ class Training:
         return np.asarray(target)
 
     def _by_cohort(self, values: Floats) -> Floats:
-        return np.asarray(np.bincount(self._panel.cohort, values, self._panel.cohorts), np.float64)
+        return sums_by(self._panel.cohort, values, self._panel.cohorts)
 
     def _fit_size(self, terms: Floats, live: int) -> Floats:
         own = self._cohort % 2 == live
         terms, cohort, count = terms[own], self._cohort[own], self._count[own]
         amount = np.abs(self._sample[own])
         if self._published or not amount.any():
-            return np.eye(terms.shape[1])[0]
+            return np.asarray(np.eye(terms.shape[1])[0])
         amount += _EVEN_SHARE * np.average(amount, weights=count)
         size = terms @ fit_additive(terms, amount, count)
+        cohorts = self._panel.cohorts
         # Fitted again without the differences between lags, which the levels take up.
-        by_lag = ratio(np.bincount(cohort, count * amount), np.bincount(cohort, count * size))
+        by_lag = ratio(
+            sums_by(cohort, count * amount, cohorts), sums_by(cohort, count * size, cohorts)
+        )
         return fit_additive(terms, amount / by_lag[cohort], count * np.sqrt(by_lag[cohort]))
