@@ -107,6 +107,16 @@ def test_bounds_hold_when_most_claims_have_not_run_off():
     assert 0.87 < ((paid >= lower) & (paid <= upper)).mean() < 0.94
 
 
+def test_recoveries_that_cancel_payments_do_not_blow_the_bounds_up():
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        reserve = random.lognormal(8, 1, 300) * random.choice([1, -1], 300, p=[0.55, 0.45])
+        then = Standing(reserve, reserve != 0, 0 * reserve, 0 * reserve)
+        now = Standing(0.7 * reserve, random.random(300) < 0.7, 0 * reserve, 0.3 * reserve)
+        lower, upper = calibrate(Followed(np.arange(300), then, now), 0.9, random).bounds(then)
+        assert (upper - lower).mean() < 5 * np.abs(reserve).mean()
+
+
 def test_weights_follow_the_evidence_and_are_equal_without_it():
     assert blend_weights(losses([[], []])).tolist() == [0.5, 0.5]
     once, often = (

@@ -131,5 +131,6 @@ def _completed_ratios(
             own, rows = ratio[group_then == group], group_now == group
             drawn = random.choice(own, rows.sum()) * found.scale(now)[rows]
             # The draws lend their scatter only. Their level would count a past bias twice.
-            remaining[rows] = drawn * (now.reserve[rows].sum() / (drawn.sum() or 1))
+            gap = now.reserve[rows].sum() - drawn.sum()
+            remaining[rows] = drawn + gap * np.abs(drawn) / (np.abs(drawn).sum() or 1)
     return (now.paid - then.paid + remaining) / found.scale(then)
