@@ -107,8 +107,8 @@ class ModelFree(Options):
 
     def guarantee(self, percent: str) -> str:
         return (
-            f"{super().guarantee(percent)} It is in effect a quantile of past outcomes, and bounds "
-            "one policy, not the book's total."
+            f"{super().guarantee(percent)} It is in effect a quantile of past outcomes, unless a "
+            "covariate is as large as a sum insured. It bounds one policy, not the book's total."
         )
 
 
