@@ -18,6 +18,7 @@ from claimwatch.models.claim.boosted.tuning import Candidates
 from claimwatch.models.claim.features import STATE, Feature, Shape
 from claimwatch.models.claim.glm import GlmSettings, fit_claim_glm
 from claimwatch.models.claim.panel import Panel
+from claimwatch.models.claim.published_glm import fit_published_glm
 from claimwatch.synthetic.ledger import ledger_table
 from claimwatch.synthetic.scenario import Scenario
 
@@ -95,7 +96,10 @@ def reserves(book: KnownFuture, published: bool) -> dict[str, Floats]:
         candidates = replace(_CANDIDATES, model=name, published=published)
         model, recipes[name] = fit_boosted(panel, features, candidates, 0)
         found[name] = model.reserve(book.now)
-    glm = fit_claim_glm(panel, features, GlmSettings(hold_state=published), 0)
+    if published:
+        glm = fit_published_glm(panel, features, 1.0, 0)
+    else:
+        glm = fit_claim_glm(panel, features, GlmSettings(), 0)
     found["claim_glm"] = glm.reserve(book.now)
     tuning = recipes["C"].tuning
     truth = Responses(book.future, panel.weight[panel.claim])

@@ -1,6 +1,6 @@
 """`claim_glm` as Spark runs it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Literal, Self
@@ -22,6 +22,7 @@ from claimwatch.models.claim.features import Feature
 from claimwatch.models.claim.glm import ClaimGlm, GlmSettings, fit_claim_glm
 from claimwatch.models.claim.panel import Panel
 from claimwatch.models.claim.pattern import panel_warnings
+from claimwatch.models.claim.published_glm import PublishedGlm, fit_published_glm
 from claimwatch.tables.book import Book
 
 _TWEEDIE_POWER = 1.5
@@ -29,9 +30,7 @@ _POISSON = (
     "A Poisson variance is one currency unit for each unit of reserve, so process risk is far too "
     "small. quasi_poisson estimates it."
 )
-_HELD_STATE = (
-    "as_published keeps every open claim open to the last lag, which overstates the reserve."
-)
+_HELD_STATE = "as_published keeps open claims open to the last lag, and has no recoveries or tail."
 
 
 class ClaimGlmOptions(PanelOptions):
@@ -47,22 +46,30 @@ class ClaimGlmOptions(PanelOptions):
 
 def _fit(
     panel: Panel, features: Sequence[Feature], options: ClaimGlmOptions, seed: int
-) -> SegmentFit[ClaimGlm]:
+) -> SegmentFit[ClaimGlm | PublishedGlm]:
     power = options.power or (_TWEEDIE_POWER if options.family == "tweedie" else 1.0)
-    settings = GlmSettings(power, hold_state=options.as_published)
-    refit = partial(fit_claim_glm, features=features, settings=settings, seed=seed)
+    refit: Callable[[Panel], ClaimGlm | PublishedGlm] = (
+        partial(fit_published_glm, features=features, power=power, seed=seed)
+        if options.as_published
+        else partial(fit_claim_glm, features=features, settings=GlmSettings(power), seed=seed)
+    )
     model = refit(panel)
     dispersion = panel.dispersions(model.reserve(panel.features))
     if options.family == "poisson":
         dispersion = np.ones_like(dispersion)
-    names = model.relativities.names(panel.shape, features)
+    if isinstance(model, PublishedGlm):
+        names, by_kind = model.names, {"all": model.coefficients}
+        arrays = {"by_lag": model.by_lag, "coefficients": model.coefficients}
+    else:
+        names = model.relativities.names(panel.shape, features)
+        by_kind = dict(zip(("dormant", "live"), model.relativities.coefficients, strict=True))
+        arrays = asdict(model.relativities) | asdict(model.pattern)
     coefficients = [
         {"claims": claims, "term": name, "coefficient": value}
-        for claims, values in zip(("dormant", "live"), model.relativities.coefficients, strict=True)
+        for claims, values in by_kind.items()
         for name, value in zip(names, values, strict=True)
         if value
     ]
-    arrays = asdict(model.relativities) | asdict(model.pattern)
     warnings = tuple(panel_warnings(panel))
     return SegmentFit(model, refit, dispersion, warnings, arrays, coefficients, {"power": power})
 

@@ -10,6 +10,7 @@ from claimwatch.models.claim.boosted.responses import Completion, censoring_weig
 from claimwatch.models.claim.boosted.tuning import Candidates, tune
 from claimwatch.models.claim.glm import GlmSettings, fit_claim_glm
 from claimwatch.models.claim.pattern import panel_warnings
+from claimwatch.models.claim.published_glm import fit_published_glm
 from tests.models.claim.panels import (
     floods_cost_triple,
     now,
@@ -22,8 +23,10 @@ MODELS = ("B", "C", "D", "censoring_weights")
 
 
 def predictions(panel, features, model, published=False):
-    if model == "glm":
-        fitted = fit_claim_glm(panel, features, GlmSettings(hold_state=published), 0)
+    if model == "glm" and published:
+        fitted = fit_published_glm(panel, features, 1.0, 0)
+    elif model == "glm":
+        fitted = fit_claim_glm(panel, features, GlmSettings(), 0)
     else:
         fitted = fit_boosted(panel, features, replace(FIXED, model=model, published=published), 0)[
             0
@@ -148,6 +151,12 @@ def test_a_live_claim_with_no_precedent_and_no_case_reserve_is_not_left_at_zero(
     panel, features = panel_and_features(payments, is_open, np.array([2, 1]))
     assert predictions(panel, features, model)[1, 2] >= 40
     assert any("no precedent" in warning for warning in panel_warnings(panel))
+
+
+def test_a_live_claim_whose_only_precedent_paid_nothing_is_warned_of():
+    payments, is_open = np.array([[10.0, 40, 0], [10, 40, 0]]), np.array([[1, 1, 0], [1, 1, 0]])
+    panel, _ = panel_and_features(payments, is_open, np.array([2, 1]))
+    assert any("from lag 1 has paid since" in warning for warning in panel_warnings(panel))
 
 
 @pytest.mark.parametrize("model", ["C", "D", "glm"])

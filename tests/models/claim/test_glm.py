@@ -3,10 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import gamma
 from sklearn.linear_model import TweedieRegressor
 
 from claimwatch.models.claim.features import CASE, PAID, STATE
 from claimwatch.models.claim.glm import GlmSettings, fit_claim_glm
+from claimwatch.models.claim.published_glm import fit_published_glm
 from claimwatch.models.claim.refits import refitted_totals
 from tests.models.claim.panels import floods_cost_triple, now, panel_and_features
 
@@ -35,15 +37,27 @@ def test_each_claim_gets_its_expected_reserve_in_any_currency():
     assert_allclose(model.reserve(now(in_cents)), 100 * found, rtol=1e-3)
 
 
-def test_holding_the_state_keeps_a_claim_open_as_the_paper_does():
+def test_the_pattern_allows_for_claims_closing():
     # Half of the open claims close each period, and an open claim pays 100 in the next.
     settles, age = np.repeat([1, 1, 2, 3], 4)[:, None], np.tile(np.arange(4), 4)
     lag = np.arange(4)
     panel, features = panel_and_features(100.0 * (lag <= settles) * (lag > 0), lag < settles, age)
     panel.features[:, PAID] = 0
-    for hold_state, expected in ((False, [100, 50, 25]), (True, [100, 100, 100])):
-        model = fit_claim_glm(panel, features, GlmSettings(hold_state=hold_state), 0)
-        assert_allclose(model.predict(now(panel))[0], [0, *expected, 0])
+    model = fit_claim_glm(panel, features, GlmSettings(), 0)
+    assert_allclose(model.predict(now(panel))[0], [0, 100, 50, 25, 0])
+
+
+def test_the_papers_glm_keeps_a_claim_open_and_gives_each_payments_quantile():
+    # A claim pays 80 or 120 in each period that it ends open, and then nothing.
+    settles, age = np.repeat([1, 2, 9], 8)[:, None], np.tile(np.arange(4), 6)
+    is_open, each = np.arange(4) < settles, np.tile(np.repeat([80.0, 120.0], 4), 3)[:, None]
+    panel, features = panel_and_features(each * is_open, is_open, age)
+    model = fit_published_glm(panel, features, 1.0, 0)
+    assert_allclose(model.predict(now(panel))[:2], [[0, 100, 100, 100, 0], [0] * 5], atol=0.2)
+    # A variance of 400 on the 42 of the 60 rows that pay.
+    assert model.dispersion == pytest.approx(4 * 42 / 60, rel=0.01)
+    expected = gamma.ppf(0.9, 100 / 2.8, scale=2.8)
+    assert_allclose(model.quantiles(now(panel), 0.9)[0, 1:4], expected, rtol=0.01)
 
 
 def test_the_bootstrap_has_the_standard_error_of_a_mean():

@@ -39,7 +39,6 @@ class GlmSettings:
     power: float = 1.0
     # The prior standard deviation of a level's effect, or of one standard deviation of a number.
     prior: float = 0.1
-    hold_state: bool = False
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ def fit_claim_glm(
 ) -> ClaimGlm:
     relativities = fit_relativities(panel, features, settings, seed)
     experience = Experience(panel, relativities.of(panel.features, panel.shape, features))
-    pattern = experience.pattern(panel.weight, settings.hold_state)
+    pattern = experience.pattern(panel.weight)
     return ClaimGlm(panel.shape, features, relativities, pattern)
 
 
@@ -135,7 +134,7 @@ class _Likelihood:
     ) -> None:
         self.offset, self.weight, self.power = offset, weight, settings.power
         self.lags, lag = panel.last_lag + 1, panel.lag[rows]
-        until = lag + (1 if settings.hold_state else panel.ago[rows])
+        until = lag + panel.ago[rows]
         paid = panel.payments[panel.claim[rows]].tocoo()
         seen = (paid.col > lag[paid.row]) & (paid.col <= until[paid.row])
         self.row, self.amount = paid.row[seen], relative(paid.data[seen])

@@ -50,15 +50,11 @@ class Experience:
             return sparse.csr_array((values[rows], (cohort[rows], panel.claim[rows])), size_of)
 
         self._followed, self._sizes = by_cohort(np.ones(len(size)), ~now), by_cohort(size, ~now)
-        self._size_now, self._case_now = (
-            by_cohort(values, now) for values in (size, panel.features[:, CASE])
-        )
-        parts = [panel.payments, self._size_now.T, self._case_now.T]
+        parts = [panel.payments, *(by_cohort(of, now).T for of in (size, panel.features[:, CASE]))]
         self._outcomes = sparse.hstack(parts, format="csr")
         self._trust = trust_in(panel, cohort, size, ~now)
 
-    def pattern(self, weight: Floats, hold_state: bool = False) -> Pattern:
-        """`hold_state` supposes that a claim keeps its size and status for good."""
+    def pattern(self, weight: Floats) -> Pattern:
         last, cohorts = self.panel.last_lag, self.panel.cohorts
         volume = self._sizes @ weight
         sums = (self._followed @ (sparse.diags_array(weight) @ self._outcomes)).toarray()
@@ -68,13 +64,10 @@ class Experience:
         next_rate = _filled(paid[np.arange(cohorts), lags + 1], volume != 0)
         per_size, per_case = np.zeros((2, cohorts, last + 2))
         per_case[-2:, -1] = 1.0
-        next_rate[-2:] = ratio(self._case_now @ weight, self._size_now @ weight)[-2:]
         for cohort in range(cohorts - 3, -1, -1):
             lag, trust = lags[cohort], self._trust[cohort]
             found = paid[cohort] + sizes[cohort] @ per_size + cases[cohort] @ per_case
-            if hold_state:
-                found[lag + 1 :] = next_rate[cohort::2]
-            elif not volume[cohort] and cohort % 2:
+            if not volume[cohort] and cohort % 2:
                 found[lag + 1] = next_rate[cohort]
             per_size[cohort], per_case[cohort] = trust * found, (1 - trust) * timing_of(found)
         return Pattern(per_size, per_case)
@@ -122,6 +115,12 @@ def panel_warnings(panel: Panel) -> Iterator[str]:
     if alone := now[:-1, 1] @ (followed[:-1, 1] == 0):
         held = "their case reserves" if panel.shape.cases else "one period's payments"
         yield f"{alone} live claim(s) are at a lag with no precedent, and are reserved at {held}."
+    later = sums_by(panel.cohort, panel.sum_from(np.abs(panel.next_payment)), panel.cohorts)[1::2]
+    if not panel.shape.cases and (nil := (later == 0) & (followed[:, 1] * now[:, 1] > 0)).any():
+        yield (
+            f"No live claim followed from {name_lags(nil)} has paid since, so those that are there "
+            "now may be reserved at zero, which is not an estimate."
+        )
     size = plain_size(panel.features, panel.shape)
     if (far := _reach(panel, panel.cohort, size, ~panel.at_valuation)[1::2] < 1).any():
         yield (

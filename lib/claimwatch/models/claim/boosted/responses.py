@@ -11,6 +11,7 @@ from claimwatch.models.claim.features import CASE, PAID, Feature
 from claimwatch.models.claim.glm import GlmSettings, fit_relativities
 from claimwatch.models.claim.panel import Panel, sums_by
 from claimwatch.models.claim.pattern import Experience
+from claimwatch.models.claim.published_glm import fit_published_glm
 from claimwatch.models.triangle.factors import ratio
 
 # The paper's models B, C and D, and its option 2.
@@ -62,12 +63,11 @@ class Completion:
     def __init__(
         self, panel: Panel, features: Sequence[Feature], model: Model, published: bool, seed: int
     ) -> None:
-        self._panel, self._seed, self._hold_state = panel, seed, published and model == "D"
+        self._panel, self._seed = panel, seed
         cohort, size = panel.cohort, np.nan_to_num(panel.features[:, PAID])
         self._developed: Floats = np.ones(len(panel.weight))
         if model == "D":
-            settings = GlmSettings(hold_state=self._hold_state)
-            relativities = fit_relativities(panel, features, settings, seed)
+            relativities = fit_relativities(panel, features, GlmSettings(), seed)
             size = relativities.of(panel.features, panel.shape, features)
         elif published:
             # Chain ladder's factors come from all claims, and are applied to the live ones only.
@@ -78,7 +78,7 @@ class Completion:
         else:
             size = np.abs(size) + (_EVEN_SHARE * np.abs(size).mean() or 1.0)
         self._experience = Experience(panel, size, cohort)
-        self._pattern = self._experience.pattern(panel.weight, self._hold_state)
+        self._pattern = self._experience.pattern(panel.weight)
         now = panel.at_valuation
         self._now = cohort[now], size[now], panel.features[now, CASE]
 
@@ -86,8 +86,7 @@ class Completion:
         """Quantiles by cohorts: how far above the estimate, in proportion, the bootstrap's lies."""
         random = np.random.default_rng(self._seed)
         draws = [
-            self._experience.pattern(self._panel.resampled_weight(random), self._hold_state)
-            for _ in range(_DRAWS)
+            self._experience.pattern(self._panel.resampled_weight(random)) for _ in range(_DRAWS)
         ]
         found = np.quantile([draw.per_size.sum(axis=1) for draw in draws], quantiles, axis=0)
         estimate = self._pattern.per_size
@@ -97,3 +96,18 @@ class Completion:
         per_size = self._pattern.per_size + loading[:, None] * np.abs(self._pattern.per_size)
         future = replace(self._pattern, per_size=per_size).amounts(*self._now)
         return Responses(future * self._developed[:, None], self._panel.weight[self._panel.claim])
+
+
+class PublishedCompletion:
+    """The paper's model D. Each later payment is at a quantile, which is also the loading."""
+
+    def __init__(self, panel: Panel, features: Sequence[Feature], seed: int) -> None:
+        self._panel, self._glm = panel, fit_published_glm(panel, features, 1.0, seed)
+
+    def loadings(self, quantiles: Sequence[float]) -> Floats:
+        return np.array(quantiles)[:, None]
+
+    def responses(self, loading: Floats) -> Responses:
+        panel = self._panel
+        future = self._glm.quantiles(panel.features[panel.at_valuation], loading[0])
+        return Responses(future, panel.weight[panel.claim])

@@ -16,6 +16,7 @@ from claimwatch.models.claim.boosted.responses import (
     COMPLETING,
     Completion,
     Model,
+    PublishedCompletion,
     Responses,
     censoring_weighted,
     settled_only,
@@ -68,8 +69,10 @@ class Outcomes:
         self, panel: Panel, features: Sequence[Feature], candidates: Candidates, seed: int
     ) -> None:
         self._panel, self._model = panel, candidates.model
-        self._completion = None
-        if candidates.model in COMPLETING:
+        self._completion: Completion | PublishedCompletion | None = None
+        if candidates.model == "D" and candidates.published:
+            self._completion = PublishedCompletion(panel, features, seed)
+        elif candidates.model in COMPLETING:
             self._completion = Completion(
                 panel, features, candidates.model, candidates.published, seed
             )
