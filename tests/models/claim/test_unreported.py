@@ -22,7 +22,7 @@ def test_counts_by_chain_ladder_at_the_mean_cost_of_their_delay():
 
 
 def test_a_thin_delay_leans_on_the_one_before():
-    count, cost = np.array([[1e9, 10]]), np.array([[[8e9, 2e9, 0], [0, 400, 0]]])
+    count, cost = np.array([[1e9, 10]]), np.array([[[8e9, 1e9, 1e9], [0, 400, 0]]])
     found = unreported_costs(np.array([[0, 1.0]]), Reported(count, cost))
     # Half its own 40, and half of 8 and 2 paid one lag later.
     assert_allclose(found, [[0, 24, 1]])
@@ -32,3 +32,11 @@ def test_an_origin_with_nothing_reported_yet_still_has_unreported_claims():
     cumulative = np.array([[1, 12], [1, 12], [0, nan]])
     counts = unreported_counts(Triangles(cumulative, 2, reported=cumulative), None)
     assert 8 < counts[2, 1] <= 11
+
+
+def test_late_claims_get_no_tail_where_known_claims_have_none():
+    # The only known claim paid 60 and then 40. One more will be reported a period late.
+    count, cost = np.array([[1.0, 0], [0, 0]]), np.zeros((2, 2, 3))
+    cost[0, 0] = 60, 40, 0
+    found = unreported_costs(np.array([[0, 0], [0, 1.0]]), Reported(count, cost))
+    assert_allclose(found[1], [0, 100, 0])

@@ -72,4 +72,7 @@ def unreported_costs(counts: Floats, reported: Reported, by_origin: bool = False
         delayed = np.concatenate([[0.0], mean[lag - 1, :-2], [mean[lag - 1, -2:].sum()]])
         trust = float(count[lag] > 0) if by_origin else count[lag] / (count[lag] + _HALF_CREDIBLE)
         mean[lag] = delayed + trust * (mean[lag] - delayed)
+    if not totals[:, -1].any():
+        # Where known claims have no tail, a delay must not make a token one.
+        mean[:, -2], mean[:, -1] = mean[:, -2:].sum(axis=1), 0.0
     return counts @ mean
