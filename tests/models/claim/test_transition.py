@@ -31,6 +31,13 @@ def test_the_leaves_of_de_felice_table_6_expect_920_lawyers():
     assert round(watch(forest, LAWYERS, claims_of(x, 1))[:, 0, -1].sum()) == 920
 
 
+def test_a_leaf_too_small_to_split_still_knows_who_has_a_lawyer():
+    x = vectors(LAWYERS, [(1, 1, 0)] * 10 + [(1, 0, 0)] * 40)
+    cells = cells_of(LAWYERS, x, [(1, 1, 0)] * 18 + [(1, 0, 0)] * 32)
+    forest = forest_of(LAWYERS, features_of(LAWYERS), cells, cells, lags=1)
+    assert_allclose(watch(forest, LAWYERS, claims_of(x[[0, -1]], 1))[:, 0, -1], [1, 0.2])
+
+
 def test_log_loss_keeps_a_split_that_misclassification_throws_away():
     cells, features = lawyer_cells([0.3, 0.01], 1e4), features_of(LAWYERS, GROUP)
     kept = fit_transition(cells, LAWYERS, features, Fitting())

@@ -12,8 +12,8 @@ import numpy as np
 
 from claimwatch.models.arrays import Floats, Ints
 from claimwatch.models.claim.ensembles import Ensemble, Examples, fit_ensembles
-from claimwatch.models.claim.features import Cells, Feature, Shape
-from claimwatch.models.claim.pruning import Growth, Node, fit_tree
+from claimwatch.models.claim.features import STATE, Cells, Feature, Shape
+from claimwatch.models.claim.pruning import Growth, Leaf, Node, Split, fit_tree
 from claimwatch.models.claim.residuals import FEWEST_ROWS, NO_SCATTER, Residuals, fit_residuals
 from claimwatch.models.claim.size import fit_sizes, size_terms
 from claimwatch.models.claim.targets import Ratios, States
@@ -21,6 +21,8 @@ from claimwatch.models.claim.targets import Ratios, States
 SIGNS = (1, -1)
 # The size has done most of the work, so a severity tree needs few leaves.
 _SEVERITY_LEAVES = 16
+# A leaf is parted on a flag if each side has this many rows, and their chances differ by this much.
+_FLAG_ROWS, _FLAG_GAP = 3, 0.5
 # XGBoost counts rows by the loss's curvature: at most a half for each, and less for a rare state.
 _STATES = {"objective": "multi:softprob", "min_child_weight": 2, "lambda": 10}
 _RATIOS = {"objective": "reg:tweedie", "tweedie_variance_power": 1.5, "lambda": 25}
@@ -84,6 +86,8 @@ def fit_transition(
     target = States(state, cells.weight, fitting.misclassification, fitting.gini)
     growth = replace(fitting.growth, max_leaves=1) if fitting.xgboost else fitting.growth
     tree, grown = fit_tree(known_now, cells.fold, target, features, growth)
+    for flag in range(1, 1 + shape.flags * (not fitting.xgboost)):
+        tree, grown = _parted(tree, grown, cells, STATE + flag, shape.outcome_columns.start + flag)
     leaves = []
     for leaf in grown:
         seen = np.bincount(state[leaf.rows], cells.weight[leaf.rows], len(outcomes))
@@ -112,6 +116,29 @@ def fit_transition(
                     bins, cells, rows, amount[rows], size[rows], overall, features, fitting
                 )
     return Transition(tree, leaves, sizes)
+
+
+def _parted(
+    tree: Node, grown: list[Leaf], cells: Cells, now: int, then: int
+) -> tuple[Node, list[Leaf]]:
+    """A leaf too small to split would give claims with a lawyer and without the same chance."""
+    leaves: list[Leaf] = []
+
+    def rebuilt(node: Node) -> Node:
+        if isinstance(node, Split):
+            return replace(node, left=rebuilt(node.left), right=rebuilt(node.right))
+        leaf = grown[node]
+        has = cells.features[leaf.rows, now] > 0
+        sides = leaf.rows[~has], leaf.rows[has]
+        if min(cells.weight[rows].sum() for rows in sides) >= _FLAG_ROWS:
+            off, on = (np.average(cells.features[r, then], weights=cells.weight[r]) for r in sides)
+            if on - off > _FLAG_GAP:
+                leaves.extend(replace(leaf, rows=rows) for rows in sides)
+                return Split(now, 0.0, 0, len(leaves) - 2, len(leaves) - 1)
+        leaves.append(leaf)
+        return len(leaves) - 1
+
+    return rebuilt(tree), leaves
 
 
 def _fit_severity(
