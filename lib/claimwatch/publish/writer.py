@@ -28,6 +28,7 @@ from claimwatch.config.run import Config
 from claimwatch.errors import OutputError
 from claimwatch.ingest.rows import Rows
 from claimwatch.publish.destination import Destination, cannot_write, writing_to
+from claimwatch.publish.documents import write_documents
 from claimwatch.publish.files import plain_values, write_csv, write_json, write_parquet
 from claimwatch.publish.run import FORMAT, FORMAT_VERSION, MANIFEST, Run
 from claimwatch.publish.swap import put_in_place
@@ -131,21 +132,25 @@ class RunWriter:
         """Log `record` to MLflow, write the manifest with `details`, and put the run in place."""
         # Another run may have taken the place while this one worked.
         self.destination.holds_a_run()
+        manifest = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "command": self.destination.command,
+            "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+            **details,
+            "config": config.model_dump(mode="json"),
+            "input": self._input,
+            "versions": _versions(),
+            "warnings": list(dict.fromkeys(self._warnings)),
+            "tables": {name: {"rows": rows} for name, rows in self._rows.items()},
+        }
+        self._artifacts += write_documents(Run(self.folder, plain_values(manifest)))
         with Tracker(config, self.destination) as tracker:
             if record is not None:
                 tracker.record(record, self.folder, self._artifacts)
-            manifest = {
-                "format": FORMAT,
-                "format_version": FORMAT_VERSION,
-                "command": self.destination.command,
-                "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-                **details,
-                "config": config.model_dump(mode="json"),
-                "input": self._input,
-                "versions": _versions(),
+            manifest |= {
                 "warnings": list(dict.fromkeys([*self._warnings, *tracker.warnings])),
                 "mlflow_run_id": tracker.run_id,
-                "tables": {name: {"rows": rows} for name, rows in self._rows.items()},
                 "files": sorted(path.name for path in self.folder.iterdir()),
             }
             write_json(manifest, self.folder / MANIFEST)
