@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 MANIFEST = "manifest.json"
+# What MLflow is given that is not among the run's own files.
+FOR_MLFLOW = ".mlflow"
 FORMAT = "claimwatch-run"
 # Raised only for a change that an older reader would misread. Additions do not raise it.
 FORMAT_VERSION = 1
@@ -29,6 +31,11 @@ class Run:
     manifest: dict[str, Any] = field(repr=False)
 
     @property
+    def location(self) -> str:
+        """Where the run is kept, as `open_run` takes it."""
+        return str(self.path)
+
+    @property
     def tables(self) -> list[str]:
         return list(self.manifest["tables"])
 
@@ -40,14 +47,15 @@ class Run:
         """A whole table, in memory. For the claims of a large book, use `spark_table`."""
         import pandas as pd
 
-        return pd.read_parquet(self._table_path(name))
+        return pd.read_parquet(self.table_path(name))
 
     def spark_table(self, name: str, spark: "SparkSession | None" = None) -> "DataFrame":
         from claimwatch.runtime.spark import spark_session
 
-        return spark_session(spark).read.parquet(spark_pattern(self._table_path(name)))
+        return spark_session(spark).read.parquet(spark_pattern(self.table_path(name)))
 
-    def _table_path(self, name: str) -> Path:
+    def table_path(self, name: str) -> Path:
+        """The table's Parquet file or folder, on this machine."""
         if name not in self.tables:
             raise InputError(f'{self.path} has no table "{name}". {suggestion(name, self.tables)}')
         return self.path / f"{name}.parquet"

@@ -17,6 +17,7 @@ from claimwatch.config.run import Config
 from claimwatch.publish.destination import Destination
 from claimwatch.publish.files import plain_values
 from claimwatch.publish.names import slug
+from claimwatch.publish.run import FOR_MLFLOW
 from claimwatch.runtime.progress import log, stage
 from claimwatch.runtime.redact import redact, redact_record
 
@@ -82,7 +83,7 @@ class Tracker:
             whole = replace(record, parameters={**settings, **record.parameters})
             _fill(client, experiment, self.run_id, whole)
             for path in artifacts:
-                under = None if path.parent == folder else path.parent.name
+                under = None if path.parent in (folder, folder / FOR_MLFLOW) else path.parent.name
                 client.log_artifact(self.run_id, str(path), under)
 
     @contextmanager

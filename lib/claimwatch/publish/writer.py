@@ -144,7 +144,9 @@ class RunWriter:
             "warnings": list(dict.fromkeys(self._warnings)),
             "tables": {name: {"rows": rows} for name, rows in self._rows.items()},
         }
-        self._artifacts += write_documents(Run(self.folder, plain_values(manifest)))
+        draft = Run(self.folder, plain_values(manifest))
+        self._artifacts += write_documents(draft)
+        self.warn(draft.warnings[len(manifest["warnings"]) :])
         with Tracker(config, self.destination) as tracker:
             if record is not None:
                 tracker.record(record, self.folder, self._artifacts)
