@@ -1,10 +1,13 @@
+import shutil
 import socket
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from claimwatch import InputError
 from claimwatch.config.load import load_config
+from claimwatch.pipelines.log import log
 from claimwatch.publish import tracking, writer
 from claimwatch.publish.destination import choose_destination
 from claimwatch.publish.tracking import Record
@@ -96,3 +99,26 @@ def test_a_dead_server_costs_only_a_warning_without_its_password(listens, monkey
     assert "MLflow logging failed" in caplog.text
     assert "hunter2" not in caplog.text + Path("run/manifest.json").read_text()
     assert run.table("reserves")["reserve"].tolist() == [5.0]
+
+
+def test_a_run_is_logged_later_as_it_would_have_been_and_only_once(client):
+    at_once = client.get_run(write(name="later").manifest["mlflow_run_id"])
+    shutil.rmtree("run")
+    write(name="later", mlflow={"enabled": False}).path.rename("moved")
+    later = client.get_run(log("moved"))
+    assert later.info.run_id != at_once.info.run_id
+    assert (later.info.status, later.info.run_name) == ("FINISHED", "test 2024")
+    assert (later.data.params, later.data.metrics) == (at_once.data.params, at_once.data.metrics)
+    files = {file.path for file in client.list_artifacts(later.info.run_id)}
+    assert files == {"reserves.csv", "models"}
+    assert log("moved") == later.info.run_id
+
+
+@pytest.mark.parametrize("damage", ["missing", "leads outside"])
+def test_a_damaged_run_is_not_logged(damage):
+    table = write(mlflow={"enabled": False}).path / "reserves.csv"
+    moved = table.rename(Path("elsewhere.csv").absolute())
+    if damage == "leads outside":
+        table.symlink_to(moved)
+    with pytest.raises(InputError, match=r"damaged.*reserves\.csv"):
+        log("run")

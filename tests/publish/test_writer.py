@@ -114,7 +114,7 @@ def test_a_run_does_not_replace_its_own_input(out):
         write(out, overwrite=True, config=reading(out / "marks.csv"))
 
 
-@pytest.mark.parametrize("place", [".", "..", "s3a://bucket/run", Path("hdfs://node/run")])
+@pytest.mark.parametrize("place", [".", "..", Path("unknown://store/run")])
 def test_a_place_that_cannot_take_a_run_is_refused(place, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(ConfigError, match="--out"):

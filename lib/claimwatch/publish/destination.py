@@ -8,12 +8,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from urllib.parse import unquote, urlparse
 
 from claimwatch.config.run import Config
 from claimwatch.errors import ConfigError, OutputError
+from claimwatch.publish.leftovers import recover
 from claimwatch.publish.names import slug
-from claimwatch.publish.run import PathLike, read_manifest
+from claimwatch.publish.remote import RemoteFolder, is_remote, scratch_folder
+from claimwatch.publish.run import PathLike, local_folder, read_manifest
 from claimwatch.runtime.redact import redact
 
 
@@ -22,6 +23,12 @@ class Destination:
     path: Path
     command: str
     overwrite: bool = False
+    # Where this is set, `path` is only the local copy of the run's small files.
+    uri: str | None = None
+
+    @property
+    def location(self) -> str:
+        return self.uri or str(self.path)
 
     def holds_a_run(self) -> bool:
         """Whether there is a run to replace. Anything that may not be replaced is refused."""
@@ -48,6 +55,8 @@ def choose_destination(
     config: Config, command: str, out: PathLike | None = None, overwrite: bool = False
 ) -> Destination:
     """The folder `out`, else a new one under ./runs, once it is known that a run can go there."""
+    if out is not None and is_remote(os.fspath(out)):
+        return _remote_destination(os.fspath(out), command, overwrite)
     path = _default_folder(config.name, command) if out is None else _local_folder(os.fspath(out))
     with writing_to(path):
         path = path.resolve()
@@ -56,6 +65,7 @@ def choose_destination(
                 f"{path} is the working folder, a folder above it or a mount point, so a finished "
                 f"run cannot be moved into its place. Give --out a folder inside: {path / 'run'}."
             )
+        recover(path)
         destination = Destination(path, command, overwrite)
         if destination.holds_a_run():
             _refuse_to_replace_input(config, path)
@@ -67,18 +77,42 @@ def choose_destination(
 
 
 @contextmanager
-def writing_to(path: Path) -> Iterator[None]:
+def writing_to(path: Path | str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         raise cannot_write(path, os.strerror(error.errno) if error.errno else str(error)) from error
 
 
-def cannot_write(path: Path, cause: str) -> OutputError:
+def cannot_write(path: Path | str, cause: str) -> OutputError:
     return OutputError(
         f"Cannot write the run to {path}: {cause}. No earlier run was changed. "
         "Mend that, or give --out another folder."
     )
+
+
+def not_empty(location: str) -> ConfigError:
+    return ConfigError(
+        f"{location} is not empty, or another run is writing there. At a URI each attempt takes "
+        "a new folder: give --out another."
+    )
+
+
+def _remote_destination(uri: str, command: str, overwrite: bool) -> Destination:
+    if command == "demo":
+        raise ConfigError(f"--out {redact(uri)}: the demo is written to a local folder.")
+    if overwrite:
+        raise ConfigError(
+            f"--out {redact(uri)}: a run at a URI cannot be swapped for another in one step, so "
+            "--overwrite is refused. Give each attempt a new folder."
+        )
+    destination = Destination(scratch_folder(), command, uri=uri.rstrip("/"))
+    with writing_to(destination.location):
+        remote = RemoteFolder(uri.rstrip("/"))
+        if remote.names():
+            raise not_empty(destination.location)
+        remote.try_writing()
+    return destination
 
 
 def _default_folder(name: str, command: str) -> Path:
@@ -87,17 +121,16 @@ def _default_folder(name: str, command: str) -> Path:
 
 
 def _local_folder(out: str) -> Path:
-    if out.startswith("file:") and urlparse(out).netloc in ("", "localhost"):
-        return Path(unquote(urlparse(out).path))
+    folder = local_folder(out)
     # pathlib turns s3://bucket into s3:/bucket.
-    scheme, separator, _ = out.partition(":/")
+    scheme, separator, _ = str(folder).partition(":/")
     if separator and "/" not in scheme:
         shown = redact(out if "://" in out else out.replace(":/", "://", 1))
         raise ConfigError(
-            f"--out {shown}: a run is written to a local or mounted folder, not to a URI. "
-            "Write it there and copy it, with manifest.json last."
+            f"--out {shown}: write a URI as text, with two slashes after its scheme. A file: URI "
+            "cannot name a host."
         )
-    return Path(out).expanduser()
+    return folder
 
 
 def _refuse_to_replace_input(config: Config, folder: Path) -> None:

@@ -2,12 +2,15 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote, urlparse
 
 from claimwatch.errors import InputError, suggestion
-from claimwatch.runtime.redact import redact
+from claimwatch.publish.remote import RemoteFolder, is_remote, scratch_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,11 +32,13 @@ class Run:
 
     path: Path
     manifest: dict[str, Any] = field(repr=False)
+    # Where this is set, `path` is a local copy, to which Spark's tables come when asked for.
+    uri: str | None = field(default=None, repr=False)
 
     @property
     def location(self) -> str:
         """Where the run is kept, as `open_run` takes it."""
-        return str(self.path)
+        return self.uri or str(self.path)
 
     @property
     def tables(self) -> list[str]:
@@ -52,29 +57,72 @@ class Run:
     def spark_table(self, name: str, spark: "SparkSession | None" = None) -> "DataFrame":
         from claimwatch.runtime.spark import spark_session
 
-        return spark_session(spark).read.parquet(spark_pattern(self.table_path(name)))
+        file = self._table_file(name)
+        return spark_session(spark).read.parquet(spark_pattern(f"{self.location}/{file}"))
 
     def table_path(self, name: str) -> Path:
         """The table's Parquet file or folder, on this machine."""
+        path = self.path / self._table_file(name)
+        if self.uri and not path.exists():
+            with _reading(self.uri):
+                RemoteFolder(self.uri).get(path)
+        return path
+
+    def _table_file(self, name: str) -> str:
         if name not in self.tables:
-            raise InputError(f'{self.path} has no table "{name}". {suggestion(name, self.tables)}')
-        return self.path / f"{name}.parquet"
+            near = suggestion(name, self.tables)
+            raise InputError(f'{self.location} has no table "{name}". {near}')
+        return f"{name}.parquet"
 
 
 def open_run(path: PathLike) -> Run:
-    """The finished run in a folder."""
-    if "://" in os.fspath(path):
-        raise InputError(f"{redact(os.fspath(path))}: a run is opened from a local folder.")
-    folder = Path(path).expanduser().absolute()
+    """The finished run in a folder, or at a URI that Spark can reach."""
+    given = os.fspath(path)
+    if is_remote(given):
+        return _open_remote(given.rstrip("/"))
+    folder = local_folder(given).absolute()
+    return Run(folder, _finished(folder, str(folder)))
+
+
+def local_folder(given: str) -> Path:
+    if given.startswith("file:") and urlparse(given).netloc in ("", "localhost"):
+        return Path(unquote(urlparse(given).path))
+    return Path(given).expanduser()
+
+
+def _open_remote(uri: str) -> Run:
+    folder = scratch_folder()
+    with _reading(uri):
+        remote = RemoteFolder(uri)
+        if names := remote.names():
+            folder.mkdir()
+        if MANIFEST in names:
+            remote.get(folder / MANIFEST)
+        manifest = _finished(folder, uri)
+        for name in names.intersection(manifest["files"]):
+            if not name.endswith(".parquet"):
+                remote.get(folder / name)
+    return Run(folder, manifest, uri)
+
+
+def _finished(folder: Path, shown: str) -> dict[str, Any]:
     if (manifest := read_manifest(folder)) is None:
         why = f"it has no claimwatch {MANIFEST}" if folder.is_dir() else "there is no such folder"
-        raise InputError(f"{folder} is not a finished run: {why}.")
+        raise InputError(f"{shown} is not a finished run: {why}.")
     if manifest["format_version"] > FORMAT_VERSION:
         raise InputError(
-            f"{folder} has format version {manifest['format_version']}, and this claimwatch "
+            f"{shown} has format version {manifest['format_version']}, and this claimwatch "
             f"reads up to {FORMAT_VERSION}. Upgrade claimwatch."
         )
-    return Run(folder, manifest)
+    return manifest
+
+
+@contextmanager
+def _reading(uri: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{uri}: cannot be read: {error}.") from None
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
@@ -88,6 +136,7 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     return manifest if isinstance(manifest.get("format_version"), int) else None
 
 
-def spark_pattern(path: Path) -> str:
-    """A local path as Spark reads it: on this disk whatever the default store, and not a glob."""
-    return "file://" + "".join(f"\\{c}" if c in "\\[]{}*?" else c for c in str(path))
+def spark_pattern(place: Path | str) -> str:
+    """As Spark reads it: not a glob, and a path on this disk whatever the default store."""
+    uri = str(place) if is_remote(str(place)) else f"file://{place}"
+    return "".join(f"\\{c}" if c in "\\[]{}*?" else c for c in uri)

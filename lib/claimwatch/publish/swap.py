@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 
 from claimwatch.publish.destination import Destination
+from claimwatch.publish.leftovers import OLD, REPLACED
 from claimwatch.publish.run import MANIFEST, read_manifest
 from claimwatch.runtime.progress import log
 
@@ -29,10 +30,10 @@ def put_in_place(staged: Path, destination: Destination) -> None:
 
 def _replace(staged: Path, target: Path) -> None:
     # Under this name, the old run is out of reach of the clean-up after a failure.
-    old = staged.rename(staged.with_suffix(".replaced"))
+    old = staged.rename(staged.with_suffix(REPLACED))
     try:
         if not _exchange(old, target):
-            _exchange_in_steps(old, target, spare=staged.with_suffix(".old"))
+            _exchange_in_steps(old, target, spare=staged.with_suffix(OLD))
     except OSError:
         old.rename(staged)
         raise

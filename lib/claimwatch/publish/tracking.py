@@ -1,24 +1,23 @@
 """The run in MLflow. Nothing that goes wrong here may cost the user the tables."""
 
 import logging
-import math
 import os
+import shlex
+import socket
 import sqlite3
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
 from pathlib import Path
 from threading import Thread
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from claimwatch.config.run import Config
-from claimwatch.publish.destination import Destination
-from claimwatch.publish.files import plain_values
+from claimwatch.errors import OutputError
 from claimwatch.publish.names import slug
-from claimwatch.publish.run import FOR_MLFLOW
-from claimwatch.runtime.progress import log, stage
+from claimwatch.publish.record import Record as Record
+from claimwatch.publish.run import FOR_MLFLOW, Run
+from claimwatch.runtime.progress import stage
 from claimwatch.runtime.redact import redact, redact_record
 
 if TYPE_CHECKING:
@@ -37,26 +36,13 @@ _ENVIRONMENT = {
 _LONGEST_KEY, _LONGEST_VALUE = 250, 6_000
 
 
-@dataclass(frozen=True)
-class Record:
-    """What a pipeline tells MLflow. The config and the small tables are added for it."""
-
-    # The run's name, after the command's: its valuation, say.
-    name: str = ""
-    # Nested mappings become dotted keys, and stand over the config's.
-    parameters: Mapping[str, Any] = field(default_factory=dict)
-    # Each is a number, or numbers by step. Put users' words in a key through `names.slugs`.
-    metrics: Mapping[str, float | Mapping[int, float]] = field(default_factory=dict)
-    children: Sequence["Record"] = ()
-
-
 class Tracker:
     """Leaves the MLflow run open until the folder is in place, and then closes it to match."""
 
-    def __init__(self, config: Config, destination: Destination) -> None:
-        self.config, self.destination = config, destination
+    def __init__(self, location: str) -> None:
+        self.location = location
         self.run_id: str | None = None
-        self.warnings: list[str] = []
+        self.failure: str | None = None
         self._client: MlflowClient | None = None
 
     def __enter__(self) -> Self:
@@ -64,27 +50,37 @@ class Tracker:
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         if self._client and self.run_id:
-            status = "FAILED" if error or self.warnings else "FINISHED"
+            status = "FAILED" if error or self.failure else "FINISHED"
             with self._forgiving():
                 client, run_id = self._client, self.run_id
                 _within(CONNECT_SECONDS, lambda: client.set_terminated(run_id, status))
 
-    def record(self, record: Record, folder: Path, artifacts: Sequence[Path]) -> None:
-        if not self.config.mlflow.enabled:
-            return
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"MLflow logging failed, and the run folder is written without it: {cause}. Check "
+            f"MLFLOW_TRACKING_URI, and then run: claimwatch log {shlex.quote(self.location)}"
+            for cause in filter(None, [self.failure])
+        ]
+
+    def send(self, record: Mapping[str, Any], folder: Path, *, unless_there: bool = False) -> None:
         with stage("Logging to MLflow"), self._forgiving():
-            client, experiment = _connect(self.config.name)
-            command = self.destination.command
-            tags = {"claimwatch.command": command, "claimwatch.folder": str(self.destination.path)}
-            name = f"{command} {record.name}".strip()
-            self._client = client
-            self.run_id = client.create_run(experiment, tags=tags, run_name=name).info.run_id
-            settings = self.config.model_dump(mode="json", exclude={"mlflow"})
-            whole = replace(record, parameters={**settings, **record.parameters})
-            _fill(client, experiment, self.run_id, whole)
-            for path in artifacts:
-                under = None if path.parent in (folder, folder / FOR_MLFLOW) else path.parent.name
-                client.log_artifact(self.run_id, str(path), under)
+            client, experiment = _connect(record["experiment"])
+            whole = f"tags.`claimwatch.key` = '{record['key']}' and attributes.status = 'FINISHED'"
+            if unless_there and (found := client.search_runs([experiment], whole)):
+                self.run_id = found[0].info.run_id
+                return
+            tags = {
+                "claimwatch.command": record["command"],
+                "claimwatch.folder": self.location,
+                "claimwatch.key": record["key"],
+            }
+            created = client.create_run(experiment, tags=tags, run_name=record["name"])
+            self._client, self.run_id = client, created.info.run_id
+            _fill(client, experiment, self.run_id, record)
+            for name in record["artifacts"]:
+                under = name.rpartition("/")[0].removeprefix(FOR_MLFLOW)
+                client.log_artifact(self.run_id, str(folder / name), under or None)
 
     @contextmanager
     def _forgiving(self) -> Iterator[None]:
@@ -93,15 +89,28 @@ class Tracker:
         try:
             yield
         except Exception as error:
-            cause = redact(" ".join(str(error).split()))[:300] or type(error).__name__
-            self.warnings.append(
-                f"MLflow logging failed, and the run folder is written without it: {cause} "
-                "(check MLFLOW_TRACKING_URI, or set mlflow.enabled: false)."
-            )
-            log.warning("%s", self.warnings[-1])
+            self.failure = self.failure or _cause(error)
         finally:
             for key in added:
                 os.environ.pop(key, None)
+
+
+def log_finished(record: Mapping[str, Any], run: Run) -> str:
+    with Tracker(run.location) as tracker:
+        tracker.send(record, run.path, unless_there=True)
+    if tracker.failure or tracker.run_id is None:
+        raise OutputError(f"MLflow logging failed: {tracker.failure}. Check MLFLOW_TRACKING_URI.")
+    return tracker.run_id
+
+
+def _cause(error: BaseException) -> str:
+    """The system's own words, such as "Connection refused", else the start of MLflow's."""
+    inner: BaseException | None = error
+    while inner is not None:
+        if isinstance(inner, ConnectionError | socket.gaierror) and inner.strerror:
+            return f"the server cannot be reached ({inner.strerror})"
+        inner = inner.__cause__ or inner.__context__
+    return redact(" ".join(str(error).split()))[:300].rstrip(".") or type(error).__name__
 
 
 def _connect(name: str) -> tuple["MlflowClient", str]:
@@ -166,22 +175,22 @@ def _within(seconds: float, call: Callable[[], Result]) -> Result:
         raise TimeoutError(f"no answer in {seconds:.0f} seconds") from None
 
 
-def _fill(client: "MlflowClient", experiment: str, run_id: str, record: Record) -> None:
+def _fill(client: "MlflowClient", experiment: str, run_id: str, record: Mapping[str, Any]) -> None:
     from mlflow.entities import Metric, Param
 
     now = int(1000 * time.time())
     metrics = [
         Metric(key, float(value), now, int(step))
-        for key, given in record.metrics.items()
+        for key, given in record["metrics"].items()
         for step, value in (given if isinstance(given, Mapping) else {0: given}).items()
-        if math.isfinite(value)
+        if value is not None
     ]
-    flat = dict(_flattened(plain_values(record.parameters)))
+    flat = dict(_flattened(record["parameters"]))
     parameters = [Param(key, value) for key, value in flat.items()]
     client.log_batch(run_id, metrics, parameters, synchronous=True)
-    for child in record.children:
+    for child in record["children"]:
         tags = {"mlflow.parentRunId": run_id}
-        child_id = client.create_run(experiment, tags=tags, run_name=child.name).info.run_id
+        child_id = client.create_run(experiment, tags=tags, run_name=child["name"]).info.run_id
         _fill(client, experiment, child_id, child)
         client.set_terminated(child_id)
 

@@ -1,5 +1,7 @@
 """Writing a run folder. It is built under a hidden name, and appears whole or not at all.
 
+At a URI it is written in its place, and is a run once its manifest is there.
+
 destination = choose_destination(config, "backtest", out, overwrite)
 ...
 with RunWriter(destination) as writer:
@@ -9,7 +11,6 @@ with RunWriter(destination) as writer:
 """
 
 import platform
-import secrets
 import shutil
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -22,17 +23,21 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 
 from claimwatch.config.run import Config
 from claimwatch.errors import OutputError
 from claimwatch.ingest.rows import Rows
-from claimwatch.publish.destination import Destination, cannot_write, writing_to
+from claimwatch.publish.destination import Destination, cannot_write, not_empty, writing_to
 from claimwatch.publish.documents import write_documents
 from claimwatch.publish.files import plain_values, write_csv, write_json, write_parquet
-from claimwatch.publish.run import FORMAT, FORMAT_VERSION, MANIFEST, Run
+from claimwatch.publish.leftovers import staging_folder
+from claimwatch.publish.record import Record, read_record, write_record
+from claimwatch.publish.remote import RemoteFolder
+from claimwatch.publish.run import FORMAT, FORMAT_VERSION, MANIFEST, Run, spark_pattern
 from claimwatch.publish.swap import put_in_place
-from claimwatch.publish.tracking import Record, Tracker
+from claimwatch.publish.tracking import Tracker
+from claimwatch.runtime.progress import log
 
 MODELS = "models"
 _PACKAGES = (
@@ -61,29 +66,40 @@ _DISK_FAULTS = (
 class RunWriter:
     def __init__(self, destination: Destination) -> None:
         self.destination = destination
-        hidden = f".{destination.path.name[:50]}-{secrets.token_hex(6)}.partial"
         # Whatever is written here becomes part of the run.
-        self.folder = destination.path.with_name(hidden)
+        self.folder = staging_folder(destination.path)
         self._rows: dict[str, int] = {}
         self._input: dict[str, Any] | None = None
         self._warnings: list[str] = []
         # What may go to MLflow: it holds no claim's rows.
         self._artifacts: list[Path] = []
+        # A folder at a URI, for as long as this run holds it unfinished, and what it sent there.
+        self._remote: RemoteFolder | None = None
+        self._sent: list[str] = []
 
     def __enter__(self) -> Self:
-        with writing_to(self.destination.path):
+        with writing_to(self.destination.location):
             self.folder.mkdir(parents=True)
+            if self.destination.uri:
+                if not (remote := RemoteFolder(self.destination.uri)).take():
+                    raise not_empty(self.destination.location)
+                self._remote = remote
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
+        if self._remote:
+            # Spark itself may be what failed.
+            with suppress(Exception):
+                self._remote.delete(reversed(self._sent))
+                self._remote.release()
         if isinstance(error, OSError):
-            with writing_to(self.destination.path):
+            with writing_to(self.destination.location):
                 raise error
         if isinstance(error, Exception) and not isinstance(error, OutputError):
             for fault in _DISK_FAULTS:
                 if fault in str(error):
-                    raise cannot_write(self.destination.path, fault) from error
+                    raise cannot_write(self.destination.location, fault) from error
 
     def add_input(self, rows: Rows) -> None:
         """The input's fingerprint and warnings, and the rows that were set aside."""
@@ -106,15 +122,27 @@ class RunWriter:
     def add_spark_table(self, name: str, table: DataFrame, *, rows: int | None = None) -> None:
         """A table of any size, written by Spark. `rows` is how many it must have, if known."""
         path = self._new_table(name)
-        table.write.parquet(f"file://{path}")
-        parts = list(path.glob("*.parquet"))
-        self._rows[name] = sum(pq.read_metadata(part).num_rows for part in parts)
-        if not parts or rows not in (None, self._rows[name]):
+        if self._remote:
+            self._sent.append(path.name)
+            table.write.parquet(f"{self.destination.uri}/{path.name}")
+            self._rows[name] = self.written(name, table.sparkSession).count()
+            arrived = True
+        else:
+            table.write.parquet(f"file://{path}")
+            parts = list(path.glob("*.parquet"))
+            self._rows[name] = sum(pq.read_metadata(part).num_rows for part in parts)
+            arrived = bool(parts)
+        if not arrived or rows not in (None, self._rows[name]):
             raise OutputError(
-                f"{self.destination.path}: only {self._rows[name]:,} rows of the table {name} "
-                "arrived. On a cluster, --out must be a folder that the driver and every "
+                f"{self.destination.location}: only {self._rows[name]:,} rows of the table {name} "
+                "arrived. On a cluster, --out must be a URI, or a folder that the driver and every "
                 "executor have mounted at the same path."
             )
+
+    def written(self, name: str, spark: SparkSession) -> DataFrame:
+        """What `add_spark_table` wrote, read back."""
+        folder = self.destination.uri or self.folder
+        return spark.read.parquet(spark_pattern(f"{folder}/{name}.parquet"))
 
     def add_model(
         self, name: str, description: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]
@@ -130,12 +158,13 @@ class RunWriter:
 
     def finish(self, config: Config, record: Record | None = None, **details: Any) -> Run:
         """Log `record` to MLflow, write the manifest with `details`, and put the run in place."""
+        destination = self.destination
         # Another run may have taken the place while this one worked.
-        self.destination.holds_a_run()
+        destination.holds_a_run()
         manifest = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
-            "command": self.destination.command,
+            "command": destination.command,
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
             **details,
             "config": config.model_dump(mode="json"),
@@ -144,20 +173,35 @@ class RunWriter:
             "warnings": list(dict.fromkeys(self._warnings)),
             "tables": {name: {"rows": rows} for name, rows in self._rows.items()},
         }
-        draft = Run(self.folder, plain_values(manifest))
+        draft = Run(self.folder, plain_values(manifest), destination.uri)
         self._artifacts += write_documents(draft)
         self.warn(draft.warnings[len(manifest["warnings"]) :])
-        with Tracker(config, self.destination) as tracker:
+        with Tracker(destination.location) as tracker:
             if record is not None:
-                tracker.record(record, self.folder, self._artifacts)
+                write_record(self.folder, config, destination.command, record, self._artifacts)
+                if config.mlflow.enabled:
+                    tracker.send(read_record(self.folder), self.folder)
             manifest |= {
                 "warnings": list(dict.fromkeys([*self._warnings, *tracker.warnings])),
                 "mlflow_run_id": tracker.run_id,
-                "files": sorted(path.name for path in self.folder.iterdir()),
+                "files": sorted({*self._sent, *(path.name for path in self.folder.iterdir())}),
             }
             write_json(manifest, self.folder / MANIFEST)
-            put_in_place(self.folder, self.destination)
-        return Run(self.destination.path, plain_values(manifest))
+            if self._remote:
+                self._send([*manifest["files"], MANIFEST], self._remote)
+            put_in_place(self.folder, destination)
+        for warning in tracker.warnings:
+            log.warning("%s", warning)
+        return Run(destination.path, plain_values(manifest), destination.uri)
+
+    def _send(self, names: list[str], remote: RemoteFolder) -> None:
+        for name in names:
+            if name not in self._sent:
+                self._sent.append(name)
+                remote.put(self.folder / name)
+        self._remote = None
+        with suppress(OSError):
+            remote.release()
 
     def _new_table(self, name: str) -> Path:
         if name in self._rows:
@@ -168,7 +212,6 @@ class RunWriter:
 def _versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for package in _PACKAGES:
-        # Code shipped to a cluster as a zip has no metadata.
         with suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
     return found
