@@ -1,0 +1,82 @@
+"""Small inputs, each command's arguments for them, and the local runs that others must match."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+import claimwatch
+from claimwatch.cli import exit_code
+
+HERE = Path(__file__).parent
+BOOK = ["--claims", "1500", "--years", "5"]
+NO_MLFLOW = {"mlflow": {"enabled": False}}
+METHODS = {"chain_ladder": {}, "cart": {"paths": 20, "backtests": 0}}
+POLICIES = {
+    "methods": {"split": {"frequency": "glm", "severity": "glm"}},
+    "policies": {
+        "path": "policies.csv",
+        "columns": {"policy_id": "id", "amount": "paid", "claim_count": "claims"},
+        "covariates": ["zone"],
+    },
+}
+
+
+@dataclass(frozen=True)
+class Work:
+    folder: Path
+
+    @classmethod
+    def made_in(cls, folder, spark):
+        work = cls(folder)
+        book = work.local("generate")
+        settings = yaml.safe_load((book.path / "config.yaml").read_text())
+        settings["claims"]["path"] = str(book.path / "ledger.parquet")
+        settings |= {"methods": METHODS, "backtest": {"valuations": [2023]}, **NO_MLFLOW}
+        (folder / "claims.yaml").write_text(yaml.safe_dump(settings))
+        (folder / "policies.yaml").write_text(yaml.safe_dump(POLICIES | NO_MLFLOW))
+        random = np.random.default_rng(0)
+        zone = random.integers(1, 4, 1_000)
+        claims = random.poisson(0.2 * zone)
+        paid = random.gamma(3 * claims, 100).round(2)
+        policies = pd.DataFrame({"zone": zone, "claims": claims, "paid": paid})
+        policies.to_csv(folder / "policies.csv", index_label="id")
+        return work
+
+    def command(self, name, out, *more):
+        claims = str(self.folder / "claims.yaml")
+        arguments = {
+            "generate": BOOK,
+            "backtest": [claims, "--set", "methods=[chain_ladder]"],
+            "intervals": [str(self.folder / "policies.yaml")],
+        }
+        return [name, *arguments.get(name, [claims]), "--out", str(out), *more]
+
+    def local(self, name):
+        if not (out := self.folder / name).exists():
+            assert exit_code(self.command(name, out)) == 0
+        return claimwatch.open_run(out)
+
+
+def in_one_application(commands):
+    """A script and its argument, which run the commands through jobs/ on one Spark session."""
+    return [HERE / "run_jobs.py", json.dumps(commands)]
+
+
+def assert_same_tables(folder, local):
+    """Sums that are taken in another order may differ in their last digits."""
+    run = claimwatch.open_run(folder)
+    assert run.manifest["tables"] == local.manifest["tables"]
+    assert run.manifest["files"] == local.manifest["files"]
+    assert run.warnings == local.warnings
+    for name in local.tables:
+        found, expected = _in_order(run.table(name)), _in_order(local.table(name))
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-6, obj=name)
+
+
+def _in_order(table):
+    keys = list(table.select_dtypes(exclude="floating"))
+    return table.sort_values([*keys, *table.columns.difference(keys)], ignore_index=True)
