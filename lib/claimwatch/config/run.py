@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from claimwatch.config.basis import DiscountSettings, RiskAdjustmentSettings
 from claimwatch.config.calendar import MONTH_END, Calendar, Grain
 from claimwatch.config.exposure import ExposureInput
 from claimwatch.config.inputs import ClaimsInput, PoliciesInput, TrianglesInput
@@ -23,6 +24,8 @@ class BacktestSettings(Section):
 
 class TrackingSettings(Section):
     enabled: bool = True
+    # Also log the parts of the report that name claims.
+    claim_rows: bool = False
 
 
 class Config(Section):
@@ -35,6 +38,10 @@ class Config(Section):
     seed: int = Field(0, ge=0, lt=2**63)
     level: Probability = 0.9
     quantiles: list[Probability] = Field([0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.995], min_length=1)
+    discount: DiscountSettings | None = None
+    risk_adjustment: RiskAdjustmentSettings | None = None
+    # Store what `explain` and `compare` need of each claim.
+    keep_histories: bool = True
     claims: ClaimsInput | None = None
     triangles: TrianglesInput | None = None
     exposure: ExposureInput | None = None

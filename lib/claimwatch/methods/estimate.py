@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 
+from claimwatch.methods.trees import Trees
 from claimwatch.models.claim.ranges import Scatter
 from claimwatch.models.projection import Projection
 
@@ -29,3 +30,4 @@ class Estimate:
     description: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     verdict: str | None = None
+    trees: tuple[Trees, ...] = ()

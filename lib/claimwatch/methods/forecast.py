@@ -10,6 +10,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from claimwatch.config.section import Section
 from claimwatch.methods.estimate import Estimate
+from claimwatch.methods.trees import Trees
 from claimwatch.models.projection import Projection
 from claimwatch.tables.book import Book
 
@@ -80,6 +81,8 @@ class Forecast:
     warnings: tuple[str, ...] = ()
     # One sentence on how far the forecast can be trusted, for the person who ran it.
     verdict: str | None = None
+    # For `explain`: one for each layer, of the method itself or of each member that has trees.
+    trees: tuple[Trees, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pyspark.sql import SparkSession
 
 from claimwatch.config.load import ConfigLike, load_config
+from claimwatch.ingest.curve import read_curve
 from claimwatch.methods.forecast import Forecast, Request
 from claimwatch.methods.registry import chosen_methods
 from claimwatch.pipelines.steps import Data, input_rows, require_input, session_for
@@ -33,6 +34,7 @@ def reserve(
     config = load_config(config, overrides)
     require_input(config, data)
     methods = chosen_methods(config)
+    curve = read_curve(config.discount) if config.discount else None
     destination = choose_destination(config, "reserve", out, overwrite)
     spark = session_for(data, spark, config)
     with input_rows(spark, config, data) as rows, ExitStack() as held:
@@ -46,4 +48,4 @@ def reserve(
         for method in methods:
             with stage(f"Reserving by {method.label}"):
                 forecasts[method.label] = method.forecast(book, request)
-        return publish_reserve(destination, config, rows, book, methods, forecasts)
+        return publish_reserve(destination, config, rows, book, methods, forecasts, curve)

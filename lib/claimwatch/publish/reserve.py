@@ -15,7 +15,10 @@ from claimwatch.errors import ClaimwatchError
 from claimwatch.ingest.rows import Rows
 from claimwatch.methods.forecast import ClaimForecast, Forecast
 from claimwatch.methods.registry import Choice
+from claimwatch.models.discount import Curve
 from claimwatch.publish.amounts import cash_flows_table, reserves_table, triangles_table
+from claimwatch.publish.basis import carried
+from claimwatch.publish.claim_records import add_claim_records
 from claimwatch.publish.destination import Destination
 from claimwatch.publish.labels import labelled, labelled_in_spark
 from claimwatch.publish.metrics import reserve_metrics
@@ -42,8 +45,9 @@ def publish_reserve(
     book: Book,
     methods: Sequence[Choice],
     forecasts: Mapping[str, Forecast],
+    curve: Curve | None = None,
 ) -> Run:
-    """`forecasts` has one for each of `methods`, by its label."""
+    """`forecasts` has one for each of `methods`, by its label. `curve` is the config's discount."""
     names = slugs(forecasts)
     options = {m.label: {"use": m.name, **m.options.model_dump(mode="json")} for m in methods}
     with RunWriter(destination) as writer:
@@ -51,9 +55,14 @@ def publish_reserve(
             writer.add_input(rows)
             writer.warn(_warnings(book, forecasts))
             tables = _small_tables(book, forecasts, config.quantiles)
+            basis = carried(book, forecasts, config, curve)
+            tables |= basis.tables
+            writer.warn(basis.warnings)
             for name, table in tables.items():
                 writer.add_table(name, labelled(table, book))
             _add_claim_tables(writer, book, forecasts)
+            keeps = book.claims and config.keep_histories
+            records = add_claim_records(writer, book, forecasts) if keeps else {}
             for label, forecast in forecasts.items():
                 model = {"method": label, "options": options[label], **_fitted(book, forecast)}
                 writer.add_model(names[label], model, forecast.arrays)
@@ -69,6 +78,8 @@ def publish_reserve(
             verdicts={label: f.verdict for label, f in forecasts.items() if f.verdict},
             claims_known=book.claims.count if book.claims else None,
             models={label: f"models/{name}.json" for label, name in names.items()},
+            basis=basis.sentences,
+            **records,
         )
 
 

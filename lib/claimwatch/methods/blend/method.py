@@ -94,6 +94,9 @@ def _try_blend(
         tables={"blend_members": members_table(book, estimates, weights), "blend_trials": trials},
         warnings=tuple(f"{label}: {w}" for label, one in estimates.items() for w in one.warnings),
         verdict=verdict(trials),
+        trees=tuple(
+            replace(trees, member=label) for label, one in estimates.items() for trees in one.trees
+        ),
     )
     return Tried(now, then)
 

@@ -15,8 +15,10 @@ from claimwatch.methods.claim.run_offs import KEYS, RESULTS
 from claimwatch.methods.claim.vectors import feature_vectors
 from claimwatch.methods.estimate import Estimate
 from claimwatch.methods.forecast import Request
+from claimwatch.methods.trees import Trees
 from claimwatch.runtime.progress import stage
 from claimwatch.tables.book import Book
+from claimwatch.tables.lags import prediction_rows
 
 _TRIAL_PATHS = 100
 
@@ -49,6 +51,11 @@ def _estimate(book: Book, options: CartOptions, request: Request, is_trial: bool
     }
     if options.watch:
         tables["expected_counts"] = expected_counts(claims, events)
+    trees = Trees(
+        fitted.forest._asdict() | {"first_slot": fitted.first_slot, "last_lag": fitted.last_lag},
+        {"shape": vectors.shape._asdict(), "features": [*map(asdict, vectors.features)]},
+        prediction_rows(book, options.depth).select("claim_id", *vectors.columns),
+    )
     return replace(
         estimate,
         projections=tuple(
@@ -57,12 +64,9 @@ def _estimate(book: Book, options: CartOptions, request: Request, is_trial: bool
         ),
         watch=watch_rows(claims, events) if options.watch else None,
         tables=tables,
-        arrays=fitted.forest._asdict()
-        | {"first_slot": fitted.first_slot, "last_lag": fitted.last_lag},
-        description={
-            "shape": vectors.shape._asdict(),
-            "features": [*map(asdict, vectors.features)],
-        },
+        arrays=trees.arrays,
+        description=trees.description,
+        trees=(trees,),
     )
 
 

@@ -56,6 +56,8 @@ def ranged_forecast(book: Book, options: ClaimOptions, request: Request, trial: 
     if options.inflation and factors:
         rate = options.inflation.future_rate
         estimate, excess = inflated(estimate, book, rate), excess and inflated(excess, book, rate)
+        trees = tuple(replace(one, future_rate=rate) for one in estimate.trees)
+        estimate = replace(estimate, trees=trees)
         description["price_index"] = {str(book.calendar.end(p)): 1 / f for p, f in factors.items()}
     if excess:
         tables["layers"] = layers_table(book, estimate, excess)
@@ -78,6 +80,7 @@ def ranged_forecast(book: Book, options: ClaimOptions, request: Request, trial: 
         description,
         estimate.warnings,
         estimate.verdict,
+        estimate.trees,
     )
 
 
@@ -96,7 +99,12 @@ def _in_layers(
         for layer in layers(book, options.large_claim_cap)
     )
     then = capped.then and excess.then and added_layers(capped.then, excess.then)
-    return Tried(added_layers(capped.now, excess.now), then), excess.now
+    trees = tuple(
+        replace(one, layer=name)
+        for name, layer in (("capped", capped), ("excess", excess))
+        for one in layer.now.trees
+    )
+    return Tried(replace(added_layers(capped.now, excess.now), trees=trees), then), excess.now
 
 
 def _bounded(tried: Tried, earlier: Earlier | None, book: Book, request: Request) -> Estimate:

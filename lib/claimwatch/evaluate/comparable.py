@@ -1,0 +1,103 @@
+"""Whether two reserve runs can be compared, from their manifests."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import Any
+
+from claimwatch.config.calendar import Calendar
+from claimwatch.config.run import Config
+from claimwatch.errors import InputError
+
+Manifest = Mapping[str, Any]
+_MOST_NAMED = 5
+
+
+def cannot_compare(*reasons: str) -> InputError:
+    return InputError(" ".join(["These runs cannot be compared.", *reasons]))
+
+
+def calendar_of(manifest: Manifest) -> Calendar:
+    return Config(**{key: manifest["config"][key] for key in ("grain", "year_end")}).calendar
+
+
+def common_methods(opening: Manifest, closing: Manifest) -> list[str]:
+    """In the closing run's order."""
+    return [label for label in closing["models"] if label in opening["models"]]
+
+
+def require_comparable(opening: Manifest, closing: Manifest) -> None:
+    if reasons := list(_obstacles(opening, closing)):
+        raise cannot_compare(*reasons)
+
+
+def _obstacles(opening: Manifest, closing: Manifest) -> Iterator[str]:
+    then, now = opening["config"], closing["config"]
+    if opening["valuation"] > closing["valuation"]:
+        yield (
+            f"The first is valued at {opening['valuation']}, after the second at "
+            f"{closing['valuation']}: give the earlier run first."
+        )
+    if then["grain"] != now["grain"]:
+        yield (
+            f"One is by {then['grain']} and the other by {now['grain']}, so their origins differ: "
+            "reserve both with one grain."
+        )
+    elif not calendar_of(closing).is_period_end(date.fromisoformat(opening["valuation"])):
+        yield (
+            f"Their periods end on different days (year_end {then['year_end']} and "
+            f"{now['year_end']}), so their origins differ. For closes within a year, reserve both "
+            "with one year_end and grain: quarter or month."
+        )
+    if set(then["segments"]) != set(now["segments"]):
+        yield (
+            f"One has the segments {then['segments']} and the other {now['segments']}: reserve "
+            "both with the same ones."
+        )
+    if not common_methods(opening, closing):
+        yield (
+            f"They have no method in common: one has {', '.join(opening['models'])} and the other "
+            f"{', '.join(closing['models'])}. To bridge a change of method, give the old and the "
+            "new one the same label."
+        )
+    if then["claims"] and now["claims"] and _ledger_begins(opening) != _ledger_begins(closing):
+        yield (
+            "Their extracts count payments from different dates (claims.history_from), so paid "
+            "to date does not mean the same in both."
+        )
+
+
+def _ledger_begins(manifest: Manifest) -> date | None:
+    claims = manifest["config"]["claims"]
+    if claims["paid_is"] == "cumulative" or claims["history_from"] is None:
+        return None
+    return calendar_of(manifest).first_day(claims["history_from"])
+
+
+def differences(opening: Manifest, closing: Manifest) -> Iterator[str]:
+    """What differs between the runs' settings, and would otherwise pass for experience."""
+    then, now = opening["config"], closing["config"]
+    if then["name"] != now["name"]:
+        yield f'The runs are named "{then["name"]}" and "{now["name"]}". Are they of one book?'
+    if opening["valuation"] == closing["valuation"]:
+        yield (
+            f"Both runs are valued at {closing['valuation']}, so the bridge shows only changes of "
+            "data and settings."
+        )
+    common = common_methods(opening, closing)
+    if alone := [name for name in (*opening["models"], *closing["models"]) if name not in common]:
+        yield f"Left out, because only one run has them: {', '.join(alone)}."
+    for label in common:
+        before, after = then["methods"][label], now["methods"][label]
+        # An option that only one run knows came with another version, or another method.
+        if changed := [key for key in after if before.get(key, after[key]) != after[key]]:
+            yield (
+                f"{label}: the settings differ between the runs ({some_of(changed)}), and "
+                "development includes the effect of that."
+            )
+    if bool(opening["claims_known"]) != bool(closing["claims_known"]):
+        yield "One run is of claims and the other of triangles, so only their totals are compared."
+
+
+def some_of(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

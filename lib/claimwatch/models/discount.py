@@ -1,0 +1,33 @@
+"""Present values: when each payment is taken to fall, and what it is worth at the valuation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from claimwatch.models.arrays import Floats
+from claimwatch.models.triangle.data import Triangles
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Spot rates, compounded yearly. They run straight between terms, and level beyond them."""
+
+    years: tuple[float, ...]
+    rates: tuple[float, ...]
+
+    def rate(self, years: Floats) -> Floats:
+        return np.asarray(np.interp(years, self.years, self.rates))
+
+    def factor(self, years: Floats) -> Floats:
+        return np.asarray((1 + self.rate(years)) ** -years)
+
+
+def payment_times(triangles: Triangles, tail_years: float | None) -> Floats:
+    """Years from the valuation, as origins by lags and then the tail. Past cells have zero.
+
+    A period's payments fall at its middle. The tail falls `tail_years` after the end of the oldest
+    observed lag, or after the valuation for an origin that has passed that lag.
+    """
+    ahead, per_year = triangles.periods_ahead, triangles.periods_per_year
+    wait = 0.5 / per_year if tail_years is None else tail_years
+    return np.column_stack([np.maximum(ahead - 0.5, 0) / per_year, ahead[:, -1] / per_year + wait])

@@ -1,0 +1,90 @@
+"""`compare`: actual against expected, and the bridge from one close's reserve to the next."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from datetime import date
+
+from pyspark.sql import SparkSession
+
+from claimwatch.errors import ConfigError
+from claimwatch.evaluate.bridge import Close, compare_closes
+from claimwatch.evaluate.claim_movements import ClaimsAtClose, claim_movements, movement_sums
+from claimwatch.evaluate.comparable import (
+    calendar_of,
+    cannot_compare,
+    common_methods,
+    require_comparable,
+)
+from claimwatch.ingest.rows import numbered
+from claimwatch.publish.compare import Movements, publish_comparison
+from claimwatch.publish.destination import choose_destination
+from claimwatch.publish.earlier_runs import (
+    config_after,
+    large_table,
+    open_reserve,
+    refuse_to_replace,
+    small_table,
+)
+from claimwatch.publish.run import PathLike, Run
+from claimwatch.runtime.progress import stage
+from claimwatch.runtime.spark import spark_session
+
+_MOST_LISTED = 10_000
+
+
+def compare(
+    opening: Run | PathLike,
+    closing: Run | PathLike,
+    *,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    top: int = 50,
+    spark: SparkSession | None = None,
+) -> Run:
+    """Compare two reserve runs of one book, the earlier first, by each method that both have.
+
+    `top` is how many claims to list for each method. Spark is used only for runs of claims.
+    """
+    if not 1 <= top <= _MOST_LISTED:
+        raise ConfigError(f"top must be from 1 to {_MOST_LISTED:,}, not {top}.")
+    runs = opening, closing = open_reserve(opening), open_reserve(closing)
+    if opening.manifest == closing.manifest and opening.location == closing.location:
+        raise cannot_compare("They are the same run.")
+    require_comparable(opening.manifest, closing.manifest)
+    refuse_to_replace(out, runs)
+    config = config_after(closing)
+    destination = choose_destination(config, "compare", out, overwrite)
+    methods = common_methods(opening.manifest, closing.manifest)
+    keys = numbered("segment", len(config.segments))
+    before, after = (_close(run, config.segments) for run in runs)
+    with ExitStack() as held:
+        movements = None
+        if all("claim_history" in run.tables for run in runs):
+            session = spark_session(spark)
+            with stage("Following each claim"):
+                by_claim = [m for m in methods if all(_is_by_claim(run, m) for run in runs)]
+                periods = [after.calendar.period(close.valuation) for close in (before, after)]
+                then, now = (_claims(run, config.segments, session) for run in runs)
+                soon = periods[1] - periods[0] <= after.calendar.periods_per_year
+                rows = claim_movements(then, now, keys, by_claim, within_a_year=soon).persist()
+                held.callback(rows.unpersist)
+                movements = Movements(rows, movement_sums(rows, keys), by_claim, top)
+        sums = movements.sums if movements else None
+        comparison = compare_closes(before, after, keys, methods, sums)
+        return publish_comparison(destination, config, opening, closing, comparison, movements)
+
+
+def _close(run: Run, segments: Sequence[str]) -> Close:
+    tables = (small_table(run, name, segments) for name in ("reserves", "triangles", "cash_flows"))
+    return Close(date.fromisoformat(run.manifest["valuation"]), calendar_of(run.manifest), *tables)
+
+
+def _claims(run: Run, segments: Sequence[str], spark: SparkSession) -> ClaimsAtClose:
+    names = [name for name in ("claim_history", "claims", "claim_forecasts") if name in run.tables]
+    tables = (large_table(run, name, segments, spark) for name in names)
+    return ClaimsAtClose(date.fromisoformat(run.manifest["valuation"]), *tables)
+
+
+def _is_by_claim(run: Run, method: str) -> bool:
+    reserves = run.table("reserves")
+    return bool(reserves.loc[reserves["method"] == method, "rbns"].notna().any())
