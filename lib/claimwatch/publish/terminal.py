@@ -1,7 +1,6 @@
 """Results in the terminal. Whatever a user wrote is shown as text, never obeyed as markup."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 
 from rich import box
@@ -11,17 +10,14 @@ from rich.table import Table
 from rich.text import Text
 
 from claimwatch.publish.run import MANIFEST, Run
-from claimwatch.runtime.redact import redact
+from claimwatch.publish.text import segment_label, visible
 
-# Control characters other than a new line, and the marks that reorder text.
-_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _MOST_WARNINGS = 15
 _MOST_SEGMENTS = 20
 
 
 def plain(text: object, style: str = "") -> Text:
-    shown = _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], redact(str(text)))
-    return Text(shown, style)
+    return Text(visible(text), style)
 
 
 def say(text: object = "", style: str = "", *, stderr: bool = False) -> None:
@@ -88,7 +84,7 @@ def show_reserves(run: Run) -> None:
     if names := run.manifest["config"]["segments"]:
         # The segment columns follow `method`.
         keys = first.iloc[:, 1 : 1 + len(names)].to_numpy()
-        rows = summed_by(", ".join(value or "(blank)" for value in key) for key in keys)
+        rows = summed_by(map(segment_label, keys))
         if len(rows) <= _MOST_SEGMENTS:
             show_table("By segment", [", ".join(names), *headings], rows)
     for label, verdict in run.manifest["verdicts"].items():
