@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from claimwatch.models.interval.estimators import SplitConformal as SplitConformal
     from claimwatch.pipelines.backtest import backtest as backtest
     from claimwatch.pipelines.check import check as check
+    from claimwatch.pipelines.compare import compare as compare
     from claimwatch.pipelines.demo import demo as demo
+    from claimwatch.pipelines.explain import explain as explain
     from claimwatch.pipelines.generate import generate as generate
     from claimwatch.pipelines.init import init as init
     from claimwatch.pipelines.intervals import intervals as intervals
@@ -40,7 +42,9 @@ _HOMES = {
     "SplitConformal": "models.interval.estimators",
     "backtest": "pipelines.backtest",
     "check": "pipelines.check",
+    "compare": "pipelines.compare",
     "demo": "pipelines.demo",
+    "explain": "pipelines.explain",
     "generate": "pipelines.generate",
     "init": "pipelines.init",
     "intervals": "pipelines.intervals",

@@ -95,7 +95,7 @@ def generate(
         speed_change=speed_change,
     )
     show_run(run)
-    say(f"Next: claimwatch reserve {shlex.quote(str(run.path / 'config.yaml'))}")
+    say(f"Next: claimwatch reserve {shlex.quote(f'{run.location}/config.yaml')}")
 
 
 @app.command()
@@ -105,7 +105,7 @@ def prepare(
     """Write the claim histories, lag tables and triangles, for later commands to start from."""
     run = claimwatch.prepare(config, out=out, overwrite=overwrite, overrides=overrides or ())
     show_run(run)
-    say(f"Next: claimwatch reserve {shlex.quote(str(run.path / 'config.yaml'))}")
+    say(f"Next: claimwatch reserve {shlex.quote(f'{run.location}/config.yaml')}")
 
 
 @app.command()
@@ -178,6 +178,43 @@ def intervals(
         config, from_run=from_run, out=out, overwrite=overwrite, overrides=overrides or ()
     )
     show_intervals(run)
+    show_run(run)
+
+
+@app.command()
+def explain(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="The folder of a reserve run.")],
+    claim_id: Annotated[str, typer.Argument(metavar="CLAIM_ID", help="As in the extract.")],
+    out: Out = None,
+    overwrite: Overwrite = False,
+    method: Annotated[
+        str | None, typer.Option(metavar="LABEL", help="Default: the first claim-level method.")
+    ] = None,
+    paths: Annotated[int, typer.Option(help="How many paths to simulate.")] = 5_000,
+) -> None:
+    """Show one claim's history, rules and simulated paths, and its reserve against its case."""
+    from claimwatch.publish.explain import show_explanation
+
+    done = claimwatch.explain(
+        run, claim_id, method=method, paths=paths, out=out, overwrite=overwrite
+    )
+    show_explanation(done)
+    show_run(done)
+
+
+@app.command()
+def compare(
+    opening: Annotated[str, typer.Argument(metavar="OPENING", help="The earlier reserve run.")],
+    closing: Annotated[str, typer.Argument(metavar="CLOSING", help="The later reserve run.")],
+    out: Out = None,
+    overwrite: Overwrite = False,
+    top: Annotated[int, typer.Option(help="How many of the claims that moved most to list.")] = 50,
+) -> None:
+    """Give actual against expected, and the bridge from one run's reserve to the next one's."""
+    from claimwatch.publish.compare import show_comparison
+
+    run = claimwatch.compare(opening, closing, out=out, overwrite=overwrite, top=top)
+    show_comparison(run)
     show_run(run)
 
 

@@ -15,8 +15,13 @@ from claimwatch.evaluate.comparable import cannot_compare, some_of
 
 # Each step between `opening` and `closing`, with its sign.
 STEPS = {
-    **{"paid": -1, "restated": -1, "transferred": 1, "removed": -1},
-    **{"development": 1, "added": 1, "new_origins": 1},
+    "paid": -1,
+    "restated": -1,
+    "transferred": 1,
+    "removed": -1,
+    "development": 1,
+    "added": 1,
+    "new_origins": 1,
 }
 # Runs that disagree on more than this share of what was paid are not of one book in one unit.
 _MOST_RESTATED = 0.5
@@ -143,7 +148,9 @@ def _with_claim_payments(rows: pd.DataFrame, sums: pd.DataFrame, cell: list[str]
     moved, gone = (sums[sums["status"] == status] for status in ("moved", "removed"))
     own, segment = ["method", *cell], cell[:-1]
     groups = [rows[key] for key in segment] or [np.zeros(len(rows))]
-    was, still = (rows[f"in_{at}"].groupby(groups).transform("any") for at in ("opening", "closing"))
+    was, still = (
+        rows[f"in_{at}"].groupby(groups).transform("any") for at in ("opening", "closing")
+    )
     # A segment that was renamed, split or merged goes on, and its total development is right.
     fed, left = (total(moved, "claims", segment, side) > 0 for side in ("", "opening_"))
     emptied = total(moved, "claims", cell, "opening_") > 0
@@ -177,7 +184,9 @@ def _actual_expected(
     keys, calendar = ["method", *cell], closing.calendar
     shown = _latest_cells(closing, cell)
     ends = zip(shown["origin"], shown["lag"], strict=True)
-    shown["until"] = pd.Series([calendar.end(calendar.period(o) + n) for o, n in ends], dtype=object)
+    shown["until"] = pd.Series(
+        [calendar.end(calendar.period(o) + n) for o, n in ends], dtype=object
+    )
     flows = opening.cash_flows.merge(shown[[*cell, "until"]], "left", cell)
     until = flows["until"].where(flows["until"].notna(), closing.valuation)
     flows["expected"] = flows["amount"].where(flows["period_end"] <= until, 0.0)
@@ -203,7 +212,7 @@ def _data_changes(rows: pd.DataFrame, sums: pd.DataFrame | None) -> Iterator[str
     if count := counts.get("moved"):
         yield f"{count:,} claim(s) changed segment or origin: see transferred. {own}"
     if count := counts.get("removed"):
-        yield f"{count:,} claim(s) of the opening run are not in the closing one: see removed. {own}"
+        yield f"{count:,} claim(s) are only in the opening run: see removed. {own}"
 
 
 def _named(

@@ -40,19 +40,18 @@ def claim_movements(
     """
     labels = F.array(*(F.lit(label).cast("string") for label in methods or [None]))
     claims = _paired(opening, closing, segments).withColumn("method", F.explode(labels))
+    is_due = F.col("period_end") <= F.lit(closing.valuation)
     amounts = {
-        "opening": opening.reserves and opening.reserves.withColumnRenamed("reserve", "amount"),
-        "closing": closing.reserves and closing.reserves.withColumnRenamed("reserve", "amount"),
+        "opening": (opening.reserves, F.col("reserve")),
+        "closing": (closing.reserves, F.col("reserve")),
         # A run keeps each claim's expected payments for one year.
-        "expected": opening.forecasts.where(F.col("period_end") <= F.lit(closing.valuation))
-        if opening.forecasts and within_a_year
-        else None,
+        "expected": (opening.forecasts if within_a_year else None, F.when(is_due, F.col("amount"))),
     }
-    for name, rows in amounts.items():
+    for name, (rows, amount) in amounts.items():
         if rows is None or not methods:
             claims = claims.withColumn(name, F.lit(None).cast("double"))
         else:
-            sums = rows.groupBy("method", "claim_id").agg(F.sum("amount").alias(name))
+            sums = rows.groupBy("method", "claim_id").agg(F.sum(amount).alias(name))
             claims = claims.join(sums, ["method", "claim_id"], "left").fillna(0.0, name)
     spent = F.col("paid") + F.col("restated")
     cases = F.col("closing_case_reserve") - F.col("opening_case_reserve")
@@ -120,7 +119,7 @@ def movement_sums(movements: DataFrame, segments: Sequence[str]) -> pd.DataFrame
 def largest_movements(
     movements: DataFrame, methods: Sequence[str], opening: date, count: int
 ) -> pd.DataFrame:
-    """For each method, in order of size. A new claim of a new origin has not moved from anything."""
+    """For each method, in order of size. New claims of new origins are left out."""
     known = (F.col("origin") <= F.lit(opening)) | (F.col("status") != "new")
     size = F.abs(F.coalesce("movement", "incurred_movement", F.col("paid") + F.col("restated")))
     parts = [

@@ -1,4 +1,4 @@
-"""What `compare` writes: the tables and the MLflow record."""
+"""What `compare` writes, and what it prints."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,13 +12,19 @@ from claimwatch.evaluate.bridge import STEPS, Comparison
 from claimwatch.evaluate.claim_movements import COLUMNS, largest_movements
 from claimwatch.evaluate.comparable import differences
 from claimwatch.ingest.rows import numbered
+from claimwatch.publish import compare_exhibits as exhibits
+from claimwatch.publish.compare_page import compare_page
 from claimwatch.publish.destination import Destination
 from claimwatch.publish.earlier_runs import with_segment_names
 from claimwatch.publish.names import slugs
+from claimwatch.publish.printed import show_exhibit
 from claimwatch.publish.run import Run
+from claimwatch.publish.terminal import say
 from claimwatch.publish.tracking import Record
 from claimwatch.publish.writer import RunWriter
 from claimwatch.runtime.progress import stage
+
+_PRINTED = 10
 
 
 @dataclass(frozen=True)
@@ -44,12 +50,19 @@ def publish_comparison(
         return table.set_axis(with_segment_names(list(table.columns), config.segments), axis=1)
 
     began = date.fromisoformat(opening.manifest["valuation"])
+    tables = {
+        "bridge": named(comparison.bridge),
+        "actual_expected": named(comparison.actual_expected),
+    }
+    warnings = [
+        *differences(opening.manifest, closing.manifest),
+        *_without_histories(opening, closing),
+        *comparison.warnings,
+    ]
     with RunWriter(destination) as writer:
         with stage("Writing the tables"):
-            writer.warn(differences(opening.manifest, closing.manifest))
-            writer.warn([*_without_histories(opening, closing), *comparison.warnings])
-            writer.add_table("bridge", named(comparison.bridge))
-            writer.add_table("actual_expected", named(comparison.actual_expected))
+            for name, small in tables.items():
+                writer.add_table(name, small)
             if movements:
                 columns = ["method", *numbered("segment", len(config.segments)), *COLUMNS]
                 rows = movements.rows.select(columns)
@@ -57,7 +70,11 @@ def publish_comparison(
                 count = int(movements.sums["claims"].sum())
                 writer.add_spark_table("claim_movements", table, rows=count)
                 top = largest_movements(rows, movements.methods, began, movements.listed)
-                writer.add_table("largest_movements", named(top), track=False)
+                tables["largest_movements"] = named(top)
+                writer.add_table("largest_movements", tables["largest_movements"], track=False)
+        page = compare_page(opening, closing, tables, warnings)
+        (writer.folder / "report.html").write_text(page.html(), encoding="utf-8")
+        writer.warn([*warnings, *page.faults])
         return writer.finish(
             config,
             Record(f"{began} to {config.valuation}", metrics=_metrics(comparison)),
@@ -65,6 +82,21 @@ def publish_comparison(
             opening=_identity(opening),
             closing=_identity(closing),
         )
+
+
+def show_comparison(run: Run) -> None:
+    bridge, experience = run.table("bridge"), run.table("actual_expected")
+    config, method = run.manifest["config"], bridge["method"].iloc[0]
+    own = experience[experience["method"] == method]
+    title = f"Actual against expected payments, by {method}"
+    say(
+        f"{config['name']}: {run.manifest['opening']['valuation']} to {config['valuation']}", "bold"
+    )
+    say(exhibits.verdict(bridge, experience, method))
+    show_exhibit(exhibits.bridge_by_method(bridge))
+    show_exhibit(exhibits.experience_by(own, own["origin"].map(str), "Origin", title))
+    if "largest_movements" in run.tables:
+        show_exhibit(exhibits.movers(run.table("largest_movements"), config["segments"], _PRINTED))
 
 
 def _identity(run: Run) -> dict[str, object]:

@@ -94,4 +94,6 @@ def _dataset(run: Run, name: str) -> ds.Dataset:
             return dataset
     except (OSError, pa.ArrowInvalid):
         pass
-    raise InputError(f"{run.location}: {name} no longer has the {written:,} rows that were written.")
+    raise InputError(
+        f"{run.location}: {name} no longer has the {written:,} rows that were written."
+    )

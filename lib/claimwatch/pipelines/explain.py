@@ -1,0 +1,64 @@
+"""`explain`: one claim's history, rules, paths and reserve, from a run folder alone."""
+
+from datetime import date
+
+from claimwatch.errors import ConfigError, suggestion
+from claimwatch.evaluate.claim_paths import Simulation, path_tables
+from claimwatch.publish.destination import choose_destination
+from claimwatch.publish.earlier_runs import config_after, open_reserve, refuse_to_replace
+from claimwatch.publish.explain import publish_explanation
+from claimwatch.publish.explanation import Explanation
+from claimwatch.publish.run import PathLike, Run
+from claimwatch.publish.stored_claim import StoredClaim, modelled, stored_claim
+from claimwatch.runtime.progress import stage
+
+_FEWEST_PATHS, _MOST_PATHS = 100, 1_000_000
+
+
+def explain(
+    run: Run | PathLike,
+    claim_id: str,
+    *,
+    method: str | None = None,
+    paths: int = 5_000,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+) -> Run:
+    """Explain one claim of a reserve run, in a run folder of its own. It starts no Spark session.
+
+    `method` is the label whose reserve leads, and whose trees give the rules and the paths. By
+    default the first claim-level method leads, and the first that has trees gives those.
+    """
+    if not _FEWEST_PATHS <= paths <= _MOST_PATHS:
+        raise ConfigError(f"paths must be from {_FEWEST_PATHS} to {_MOST_PATHS:,}, not {paths}.")
+    run = open_reserve(run)
+    claim = stored_claim(run, str(claim_id))
+    methods = _chosen(claim, method)
+    refuse_to_replace(out, [run])
+    config = config_after(run)
+    destination = choose_destination(config, "explain", out, overwrite)
+    tables, stored = dict(claim.tables), run.manifest["trees"]
+    source = next((label for label in methods if label in stored), None)
+    # Of a blend with several members that have trees, the first.
+    trees = (
+        [t for t in stored[source] if t["member"] == stored[source][0]["member"]] if source else []
+    )
+    if trees:
+        with stage(f"Simulating {paths:,} paths"):
+            when = date.fromisoformat(run.manifest["valuation"]), config.calendar
+            asked = Simulation(
+                claim.claim_id, claim.layout, *when, config.seed, config.level, paths
+            )
+            tables |= path_tables([modelled(claim, one) for one in trees], asked)
+    leading = methods[0] if methods else None
+    explanation = Explanation(claim, tables, leading, source, trees, paths)
+    return publish_explanation(destination, config, explanation)
+
+
+def _chosen(claim: StoredClaim, method: str | None) -> list[str]:
+    if method is None:
+        return claim.methods
+    if method not in claim.methods:
+        hint = suggestion(method, claim.methods) or "It has none."
+        raise ConfigError(f'"{method}" is not a claim-level method of this run. {hint}')
+    return [method]

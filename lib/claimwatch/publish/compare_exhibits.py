@@ -1,0 +1,121 @@
+"""The tables of `compare` as a reader sees them, on the page and in the terminal."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from claimwatch.evaluate.bridge import STEPS
+from claimwatch.publish.report.exhibit import Column, Exhibit
+from claimwatch.publish.report.numbers import added, change, shown
+
+HEADINGS = {
+    "opening": "Opening reserve",
+    "paid": "Paid",
+    "restated": "Restated paid",
+    "transferred": "Transferred",
+    "removed": "Removed",
+    "development": "Development",
+    "added": "Added",
+    "new_origins": "New origins",
+    "closing": "Closing reserve",
+}
+_ALWAYS = ("opening", "paid", "development", "closing")
+_CENT = 0.005
+
+
+def signed_steps(bridge: pd.DataFrame, by: "pd.Series[str]") -> pd.DataFrame:
+    """Summed, with signs that make each row add across, and without the steps that are empty."""
+    sums = (
+        bridge[list(HEADINGS)]
+        .mul([STEPS.get(name, 1) for name in HEADINGS])
+        .groupby(by, sort=False)
+        .sum()
+    )
+    return sums[[name for name in sums if name in _ALWAYS or sums[name].abs().max() > _CENT]]
+
+
+def verdict(bridge: pd.DataFrame, experience: pd.DataFrame, method: str) -> str:
+    own = bridge.loc[bridge["method"] == method, list(HEADINGS)].sum()
+    paid = experience.loc[experience["method"] == method, ["actual", "expected"]].sum()
+    moved = own["development"]
+    side = "adverse" if moved > 0 else "favourable"
+    return (
+        f"By {method}, the reserve went from {shown(own['opening'])} to {shown(own['closing'])}. "
+        f"Earlier origins paid {shown(paid['actual'])} against {shown(paid['expected'])} expected, "
+        "and their development was "
+        + (f"{side} by {shown(abs(moved))}." if abs(moved) > _CENT else "nil.")
+    )
+
+
+def bridge_by_method(bridge: pd.DataFrame) -> Exhibit:
+    sums = signed_steps(bridge, bridge["method"])
+    steps, closing = sums.drop(columns="closing"), sums["closing"]
+    columns = [
+        Column("Step", [HEADINGS[name] for name in steps], "text", foot=HEADINGS["closing"]),
+        *(Column(label, steps.loc[label], foot=float(closing[label])) for label in sums.index),
+    ]
+    note = (
+        "Undiscounted. Development is the change in earlier origins' estimated ultimate cost, and "
+        "is adverse if positive."
+    )
+    return Exhibit("From opening to closing reserve", columns, note, "steps")
+
+
+def bridge_by(bridge: pd.DataFrame, labels: "pd.Series[str]", heading: str, title: str) -> Exhibit:
+    sums = signed_steps(bridge, labels).sort_index()
+    columns = [Column(HEADINGS[name], sums[name], adds=True) for name in sums]
+    return Exhibit(title, [Column(heading, sums.index, "text", foot="Total"), *columns])
+
+
+def experience_by(
+    rows: pd.DataFrame, labels: "pd.Series[str]", heading: str, title: str
+) -> Exhibit:
+    sums = rows[["expected", "actual", "difference", "tail"]].groupby(labels).sum()
+    overall = float(change(added(sums["actual"]), added(sums["expected"])))
+    has_tail = sums["tail"].abs().max() > _CENT
+    columns = [
+        Column(heading, sums.index, "text", foot="Total"),
+        *(Column(name.title(), sums[name], adds=True) for name in sums.columns[:3]),
+        Column("Over expected", change(sums["actual"], sums["expected"]), "change", foot=overall),
+        *([Column("Opening tail", sums["tail"], adds=True)] if has_tail else []),
+    ]
+    note = (
+        "Past the oldest lag of the opening run nothing is expected, because the tail has no "
+        "timing. The last column is the tail of the origins that have got that far."
+    )
+    return Exhibit(title, columns, note if has_tail else "")
+
+
+def segment_labels(rows: pd.DataFrame, segments: Sequence[str]) -> "pd.Series[str]":
+    """The segment columns follow `method`."""
+    keys = rows.iloc[:, 1 : 1 + len(segments)].to_numpy()
+    return pd.Series([", ".join(v or "(blank)" for v in key) for key in keys], rows.index, str)
+
+
+def movers(rows: pd.DataFrame, segments: Sequence[str], most: int | None = None) -> Exhibit:
+    """Those of the first claim-level method."""
+    method = rows["method"].iloc[0] if len(rows) else None
+    rows = (rows[rows["method"] == method] if method else rows).iloc[:most]
+    before, after, moved = "opening", "closing", "movement"
+    if not method:
+        before, after, moved = "opening_case_reserve", "closing_case_reserve", "incurred_movement"
+    what = "reserve" if method else "case reserve"
+    columns = [
+        Column("Claim", rows["claim_id"], "text"),
+        *(
+            [Column(", ".join(segments), segment_labels(rows, segments), "text")]
+            if segments
+            else []
+        ),
+        Column("Origin", rows["origin"].map(str), "text"),
+        Column("Status", rows["status"], "text"),
+        Column(f"Opening {what}", rows[before]),
+        Column("Paid", rows["paid"]),
+        *([Column("Restated paid", rows["restated"])] if rows["restated"].any() else []),
+        Column(f"Closing {what}", rows[after]),
+        Column("Movement", rows[moved]),
+    ]
+    note = f"Movement is what was paid, plus the change in the {what}."
+    return Exhibit.of(
+        f"The claims that moved most{f', by {method}' if method else ''}", columns, note
+    )
