@@ -1,0 +1,124 @@
+"""What `compare` writes, and what it prints."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+from pyspark.sql import DataFrame
+
+from claimwatch.config.run import Config
+from claimwatch.evaluate.bridge import STEPS, Comparison
+from claimwatch.evaluate.claim_movements import COLUMNS, largest_movements
+from claimwatch.evaluate.comparable import differences
+from claimwatch.ingest.rows import numbered
+from claimwatch.publish import compare_exhibits as exhibits
+from claimwatch.publish.compare_page import compare_page
+from claimwatch.publish.destination import Destination
+from claimwatch.publish.earlier_runs import with_segment_names
+from claimwatch.publish.names import slugs
+from claimwatch.publish.printed import show_exhibit
+from claimwatch.publish.run import Run
+from claimwatch.publish.terminal import say
+from claimwatch.publish.tracking import Record
+from claimwatch.publish.writer import RunWriter
+from claimwatch.runtime.progress import stage
+
+_PRINTED = 10
+
+
+@dataclass(frozen=True)
+class Movements:
+    """From `evaluate.claim_movements`."""
+
+    rows: DataFrame
+    sums: pd.DataFrame
+    # Those with a reserve for each claim in both runs.
+    methods: list[str]
+    listed: int
+
+
+def publish_comparison(
+    destination: Destination,
+    config: Config,
+    opening: Run,
+    closing: Run,
+    comparison: Comparison,
+    movements: Movements | None,
+) -> Run:
+    def named(table: pd.DataFrame) -> pd.DataFrame:
+        return table.set_axis(with_segment_names(list(table.columns), config.segments), axis=1)
+
+    began = date.fromisoformat(opening.manifest["valuation"])
+    tables = {
+        "bridge": named(comparison.bridge),
+        "actual_expected": named(comparison.actual_expected),
+    }
+    warnings = [
+        *differences(opening.manifest, closing.manifest),
+        *_without_histories(opening, closing),
+        *comparison.warnings,
+    ]
+    with RunWriter(destination) as writer:
+        with stage("Writing the tables"):
+            for name, small in tables.items():
+                writer.add_table(name, small)
+            if movements:
+                columns = ["method", *numbered("segment", len(config.segments)), *COLUMNS]
+                rows = movements.rows.select(columns)
+                table = rows.toDF(*with_segment_names(columns, config.segments))
+                count = int(movements.sums["claims"].sum())
+                writer.add_spark_table("claim_movements", table, rows=count)
+                top = largest_movements(rows, movements.methods, began, movements.listed)
+                tables["largest_movements"] = named(top)
+                writer.add_table("largest_movements", tables["largest_movements"], track=False)
+        page = compare_page(opening, closing, tables, warnings)
+        (writer.folder / "report.html").write_text(page.html(), encoding="utf-8")
+        writer.warn([*warnings, *page.faults])
+        return writer.finish(
+            config,
+            Record(f"{began} to {config.valuation}", metrics=_metrics(comparison)),
+            valuation=config.valuation,
+            opening=_identity(opening),
+            closing=_identity(closing),
+        )
+
+
+def show_comparison(run: Run) -> None:
+    bridge, experience = run.table("bridge"), run.table("actual_expected")
+    config, method = run.manifest["config"], bridge["method"].iloc[0]
+    own = experience[experience["method"] == method]
+    title = f"Actual against expected payments, by {method}"
+    say(
+        f"{config['name']}: {run.manifest['opening']['valuation']} to {config['valuation']}", "bold"
+    )
+    say(exhibits.verdict(bridge, experience, method))
+    show_exhibit(exhibits.bridge_by_method(bridge))
+    show_exhibit(exhibits.experience_by(own, own["origin"].map(str), "Origin", title))
+    if "largest_movements" in run.tables:
+        show_exhibit(exhibits.movers(run.table("largest_movements"), config["segments"], _PRINTED))
+
+
+def _identity(run: Run) -> dict[str, object]:
+    known = {key: run.manifest[key] for key in ("valuation", "finished", "input", "mlflow_run_id")}
+    return {"run": run.location, **known}
+
+
+def _without_histories(*runs: Run) -> Iterator[str]:
+    for run in runs:
+        if run.manifest["claims_known"] and "claim_history" not in run.tables:
+            yield (
+                f"{run.location} kept no claim histories (keep_histories), so no claim is listed, "
+                "and claims that moved or vanished show as restated paid and as development."
+            )
+
+
+def _metrics(comparison: Comparison) -> dict[str, float]:
+    steps = comparison.bridge.groupby("method", sort=False)[["opening", *STEPS, "closing"]].sum()
+    expected = comparison.actual_expected.groupby("method")["expected"].sum()
+    totals = steps.assign(expected=expected)
+    return {
+        f"{name}.{step}": float(totals[step][label])
+        for label, name in slugs(totals.index).items()
+        for step in totals.columns
+    }
