@@ -11,6 +11,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 COMPILE := $(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' $(VENV)/lib || true
 AIRFLOW := $(VENV)/airflow
 DIST ?= dist
+COMMANDS ?= reserve
 BROWSERS := chromium chromium-browser google-chrome
 
 .PHONY: demo test test-cluster test-airflow test-browser lint check-install zip environment \
@@ -23,7 +24,7 @@ test: $(VENV)/dev.installed java
 	$(BIN)/pytest $(ARGS)
 
 test-cluster: $(VENV)/dev.installed $(VENV)/connect.installed java
-	$(BIN)/pytest tests/cluster $(ARGS)
+	CLAIMWATCH_COMMANDS='$(COMMANDS)' $(BIN)/pytest tests/cluster $(ARGS)
 
 test-airflow: $(VENV)/dev.installed $(AIRFLOW)/installed java
 	CLAIMWATCH_AIRFLOW=$(abspath $(AIRFLOW))/bin/airflow $(BIN)/pytest tests/airflow $(ARGS)

@@ -32,7 +32,7 @@ def spark_environment(scratch):
     theirs = ("SPARK_", "PYSPARK_", "AIRFLOW", "HADOOP_")
     return {key: text for key, text in os.environ.items() if not key.startswith(theirs)} | {
         "JAVA_HOME": str(java_home()),
-        "JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+        "JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseParallelGC",
         "SPARK_HOME": str(SPARK_HOME),
         "SPARK_LOCAL_IP": "127.0.0.1",
         "SPARK_LOCAL_DIRS": str(scratch),

@@ -1,6 +1,7 @@
 """Small inputs, each command's arguments for them, and the local runs that others must match."""
 
 import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,10 @@ import claimwatch
 from claimwatch.cli import exit_code
 
 HERE = Path(__file__).parent
+# Each takes long, so `make test-cluster COMMANDS=all` is for a change that may affect them.
+_ALL = ["reserve", "generate", "check", "prepare", "backtest", "intervals", "explain", "compare"]
+_ASKED = os.environ.get("CLAIMWATCH_COMMANDS", "reserve").split()
+COMMANDS = [*_ALL, "blend"] if _ASKED == ["all"] else _ASKED
 BOOK = ["--claims", "1500", "--years", "5"]
 NO_MLFLOW = {"mlflow": {"enabled": False}}
 METHODS = {"chain_ladder": {}, "cart": {"paths": 20, "backtests": 0}}
@@ -47,13 +52,27 @@ class Work:
         return work
 
     def command(self, name, out, *more):
+        """`blend` and `opening` are runs of `reserve`."""
         claims = str(self.folder / "claims.yaml")
-        arguments = {
-            "generate": BOOK,
-            "backtest": [claims, "--set", "methods=[chain_ladder]"],
-            "intervals": [str(self.folder / "policies.yaml")],
-        }
-        return [name, *arguments.get(name, [claims]), "--out", str(out), *more]
+        match name:
+            case "generate":
+                words = [name, *BOOK]
+            case "blend":
+                words = ["reserve", claims, "--set", "methods=[blend]"]
+            case "opening":
+                words = ["reserve", claims, "--set", "valuation=2023"]
+            case "backtest":
+                words = [name, claims, "--set", "methods=[chain_ladder]"]
+            case "intervals":
+                words = [name, str(self.folder / "policies.yaml")]
+            case "explain":
+                run = self.local("reserve")
+                words = [name, run.location, run.table("claims")["claim_id"].max()]
+            case "compare":
+                words = [name, self.local("opening").location, self.local("reserve").location]
+            case _:
+                words = [name, claims]
+        return [*words, "--out", str(out), *more]
 
     def local(self, name):
         if not (out := self.folder / name).exists():

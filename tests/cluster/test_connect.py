@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from tests.cluster.commands import assert_same_tables, in_one_application
+from tests.cluster.commands import COMMANDS, assert_same_tables, in_one_application
 from tests.processes import (
     SPARK_HOME,
     free_ports,
@@ -14,8 +14,6 @@ from tests.processes import (
     spark_environment,
     wait_until,
 )
-
-COMMANDS = ["generate", "check", "prepare", "reserve", "backtest", "intervals"]
 
 
 @pytest.fixture(scope="module")

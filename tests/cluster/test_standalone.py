@@ -12,7 +12,7 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 
 import claimwatch
-from tests.cluster.commands import assert_same_tables, in_one_application
+from tests.cluster.commands import COMMANDS, assert_same_tables, in_one_application
 from tests.processes import (
     CHECKOUT,
     SPARK_HOME,
@@ -25,7 +25,6 @@ from tests.processes import (
 
 # Hadoop's own file system of mount points: only through Spark does this URI lead anywhere.
 STORE = "viewfs://store/data"
-OTHER_COMMANDS = ["generate", "check", "prepare", "backtest", "intervals"]
 
 
 @pytest.fixture(scope="module")
@@ -91,12 +90,13 @@ def submitted(work, home, environment, master):
         "spark.ui.enabled": "false",
         "spark.hadoop.fs.viewfs.mounttable.store.link./data": (home / "data").as_uri(),
     }
-    ledger = ["--set", f"claims.path={STORE}/ledger"]
     commands = [
-        work.command("reserve", f"{STORE}/reserve", *ledger),
-        *(work.command(name, home / name) for name in OTHER_COMMANDS),
-        ["init", f"{STORE}/ledger"],
+        work.command(name, f"{STORE}/{name}", "--set", f"claims.path={STORE}/ledger")
+        if name == "reserve"
+        else work.command(name, home / "data" / name)
+        for name in COMMANDS
     ]
+    commands.append(["init", f"{STORE}/ledger"])
     command = [
         *(SPARK_HOME / "bin" / "spark-submit", "--master", master),
         *("--properties-file", CHECKOUT / "conf" / "spark-cluster.conf"),
@@ -109,16 +109,16 @@ def submitted(work, home, environment, master):
     return run(command, home / "driver.log", environment | killing)
 
 
-def test_a_reserve_at_a_uri_that_loses_an_executor_has_the_local_tables(submitted, work, home):
-    assert (home / "killed").exists()
-    assert "ExecutorLostFailure" in submitted
-    assert f"Run folder: {STORE}/reserve" in submitted
-    assert_same_tables(home / "data" / "reserve", work.local("reserve"))
-
-
-@pytest.mark.parametrize("name", OTHER_COMMANDS)
+@pytest.mark.parametrize("name", COMMANDS)
 def test_each_command_writes_the_tables_of_a_local_run(submitted, work, home, name):
-    assert_same_tables(home / name, work.local(name))
+    assert_same_tables(home / "data" / name, work.local(name))
+
+
+@pytest.mark.skipif("reserve" not in COMMANDS, reason="reserve is not among the commands")
+def test_the_reserve_was_at_a_uri_and_lost_an_executor_while_simulating(submitted, home):
+    assert (home / "killed").exists()
+    assert "ExecutorLostFailure" in submitted.partition("Simulating the claims")[2]
+    assert f"Run folder: {STORE}/reserve" in submitted
 
 
 def test_a_config_is_drafted_for_a_uri(submitted):
@@ -132,5 +132,5 @@ def test_both_workers_ran_tasks(submitted, home):
 
 
 def test_a_run_from_the_zip_knows_its_version(submitted, home):
-    manifest = json.loads((home / "prepare" / "manifest.json").read_text())
+    manifest = json.loads((home / "data" / COMMANDS[0] / "manifest.json").read_text())
     assert manifest["versions"]["claimwatch"] == claimwatch.__version__
