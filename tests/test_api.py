@@ -30,6 +30,7 @@ PUBLIC_NAMES = {
     "generate",
     "init",
     "intervals",
+    "log",
     "open_run",
     "prepare",
     "reserve",

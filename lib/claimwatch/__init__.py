@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from claimwatch.pipelines.generate import generate as generate
     from claimwatch.pipelines.init import init as init
     from claimwatch.pipelines.intervals import intervals as intervals
+    from claimwatch.pipelines.log import log as log
     from claimwatch.pipelines.prepare import prepare as prepare
     from claimwatch.pipelines.reserve import reserve as reserve
     from claimwatch.publish.run import Run as Run
@@ -48,6 +49,7 @@ _HOMES = {
     "generate": "pipelines.generate",
     "init": "pipelines.init",
     "intervals": "pipelines.intervals",
+    "log": "pipelines.log",
     "open_run": "publish.run",
     "prepare": "pipelines.prepare",
     "reserve": "pipelines.reserve",

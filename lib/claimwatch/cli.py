@@ -95,7 +95,7 @@ def generate(
         speed_change=speed_change,
     )
     show_run(run)
-    say(f"Next: claimwatch reserve {shlex.quote(f'{run.location}/config.yaml')}")
+    _say_next(run)
 
 
 @app.command()
@@ -105,7 +105,7 @@ def prepare(
     """Write the claim histories, lag tables and triangles, for later commands to start from."""
     run = claimwatch.prepare(config, out=out, overwrite=overwrite, overrides=overrides or ())
     show_run(run)
-    say(f"Next: claimwatch reserve {shlex.quote(f'{run.location}/config.yaml')}")
+    _say_next(run)
 
 
 @app.command()
@@ -218,6 +218,20 @@ def compare(
     show_run(run)
 
 
+@app.command()
+def log(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="A finished run's folder.")],
+) -> None:
+    """Send a finished run to MLflow, unless it is there already."""
+    say(f"MLflow run: {claimwatch.log(run)}")
+
+
+def _say_next(run: "claimwatch.Run") -> None:
+    # A config is loaded from a local file.
+    if not run.uri:
+        say(f"Next: claimwatch reserve {shlex.quote(str(run.path / 'config.yaml'))}")
+
+
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit 0 is success, 2 is bad input or config, and 1 is anything else."""
     _show_progress_only()
@@ -260,9 +274,9 @@ class _Progress(logging.Handler):
 
 
 def _show_progress_only() -> None:
-    log = logging.getLogger("claimwatch")
-    log.addHandler(_Progress())
-    log.setLevel(logging.DEBUG if os.environ.get("CLAIMWATCH_DEBUG") else logging.INFO)
+    logger = logging.getLogger("claimwatch")
+    logger.addHandler(_Progress())
+    logger.setLevel(logging.DEBUG if os.environ.get("CLAIMWATCH_DEBUG") else logging.INFO)
     # The libraries' records repeat, with a stack trace, errors that we put in plain words.
     logging.getLogger().addHandler(logging.NullHandler())
     os.environ.setdefault("MLFLOW_CONFIGURE_LOGGING", "false")

@@ -18,9 +18,9 @@ from claimwatch.publish.destination import Destination
 from claimwatch.publish.earlier_runs import with_segment_names
 from claimwatch.publish.names import slugs
 from claimwatch.publish.printed import show_exhibit
+from claimwatch.publish.record import Record
 from claimwatch.publish.run import Run
 from claimwatch.publish.terminal import say
-from claimwatch.publish.tracking import Record
 from claimwatch.publish.writer import RunWriter
 from claimwatch.runtime.progress import stage
 

@@ -7,6 +7,7 @@ import pandas as pd
 from claimwatch.evaluate.bridge import STEPS
 from claimwatch.publish.report.exhibit import Column, Exhibit
 from claimwatch.publish.report.numbers import added, change, shown
+from claimwatch.publish.text import segment_label
 
 HEADINGS = {
     "opening": "Opening reserve",
@@ -89,7 +90,7 @@ def experience_by(
 def segment_labels(rows: pd.DataFrame, segments: Sequence[str]) -> "pd.Series[str]":
     """The segment columns follow `method`."""
     keys = rows.iloc[:, 1 : 1 + len(segments)].to_numpy()
-    return pd.Series([", ".join(v or "(blank)" for v in key) for key in keys], rows.index, str)
+    return pd.Series([segment_label(key) for key in keys], rows.index, str)
 
 
 def movers(rows: pd.DataFrame, segments: Sequence[str], most: int | None = None) -> Exhibit:

@@ -7,13 +7,16 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
+from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from claimwatch.config.run import Config, TrackingSettings
 from claimwatch.errors import ConfigError, InputError
 from claimwatch.ingest.rows import numbered
 from claimwatch.publish.labels import segment_headings
-from claimwatch.publish.run import PathLike, Run, open_run
+from claimwatch.publish.remote import is_remote
+from claimwatch.publish.run import PathLike, Run, local_folder, open_run
 
 # In the other tables, the segment columns follow `method`.
 _WITHOUT_METHOD = ("triangles", "claim_history")
@@ -38,8 +41,8 @@ def refuse_to_replace(out: PathLike | None, runs: Sequence[Run]) -> None:
     """A command must not write over the runs that it reads, nor change them."""
 
     def parts(place: PathLike) -> tuple[str, ...]:
-        text = os.fspath(place).removeprefix("file://").removeprefix("file:")
-        return Path(text).parts if "://" in text else Path(text).expanduser().resolve().parts
+        text = os.fspath(place)
+        return (Path(text) if is_remote(text) else local_folder(text).resolve()).parts
 
     for run in runs:
         if out is not None and all(map(str.__eq__, parts(out), parts(run.location))):
@@ -57,13 +60,21 @@ def small_table(run: Run, name: str, segments: Sequence[str]) -> pd.DataFrame:
 
 def large_table(run: Run, name: str, segments: Sequence[str], spark: SparkSession) -> DataFrame:
     """As `small_table`, in Spark."""
-    _dataset(run, name)
-    table = run.spark_table(name, spark)
+    try:
+        table = run.spark_table(name, spark)
+    except AnalysisException:
+        raise _damaged(run, name) from None
+    if table.count() != run.manifest["tables"][name]["rows"]:
+        raise _damaged(run, name)
     return table.toDF(*_numbered(run, name, table.columns, segments))
 
 
 def claim_rows(run: Run, name: str, claim_id: str) -> pd.DataFrame:
     """One claim's rows of a table of any size."""
+    if run.uri:
+        # Only Spark can reach it, and the rest of the table can stay there.
+        found = run.spark_table(name).where(F.col("claim_id") == claim_id).toArrow()
+        return pd.DataFrame(found.to_pandas())
     return _read(run, name, ds.field("claim_id") == claim_id)
 
 
@@ -81,19 +92,18 @@ def _numbered(run: Run, table: str, columns: list[str], segments: Sequence[str])
 
 
 def _read(run: Run, name: str, where: ds.Expression | None = None) -> pd.DataFrame:
-    table: pd.DataFrame = _dataset(run, name).to_table(filter=where).to_pandas()
-    return table
-
-
-def _dataset(run: Run, name: str) -> ds.Dataset:
-    """A table that lost a file in a copy would show its claims as vanished."""
-    path, written = run.table_path(name), run.manifest["tables"][name]["rows"]
+    path = run.table_path(name)
     try:
         dataset = ds.dataset(path, format="parquet")
-        if dataset.count_rows() == written and dataset.files:
-            return dataset
+        if dataset.files and dataset.count_rows() == run.manifest["tables"][name]["rows"]:
+            table: pd.DataFrame = dataset.to_table(filter=where).to_pandas()
+            return table
     except (OSError, pa.ArrowInvalid):
         pass
-    raise InputError(
-        f"{run.location}: {name} no longer has the {written:,} rows that were written."
-    )
+    raise _damaged(run, name)
+
+
+def _damaged(run: Run, name: str) -> InputError:
+    """A table that lost a file in a copy would otherwise show its claims as vanished."""
+    written = run.manifest["tables"][name]["rows"]
+    return InputError(f"{run.location}: {name} no longer has the {written:,} rows written to it.")

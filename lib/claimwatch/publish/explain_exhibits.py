@@ -99,6 +99,6 @@ def _drivers(rows: pd.DataFrame) -> Exhibit:
             Column(name.title(), rows[name].fillna(""), "text")
             for name in ("method", "driver", "value")
         ),
-        Column("Effect", rows["effect"], "ratio"),
+        Column("Effect", rows["effect"]),
     ]
     return Exhibit.of("What moved its reserve most", columns)

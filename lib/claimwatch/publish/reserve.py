@@ -24,8 +24,8 @@ from claimwatch.publish.labels import labelled, labelled_in_spark
 from claimwatch.publish.metrics import reserve_metrics
 from claimwatch.publish.names import slugs
 from claimwatch.publish.ranges import distribution_table, risk_table
+from claimwatch.publish.record import Record
 from claimwatch.publish.run import Run
-from claimwatch.publish.tracking import Record
 from claimwatch.publish.writer import RunWriter
 from claimwatch.runtime.progress import stage
 from claimwatch.tables.book import Book
