@@ -1,6 +1,7 @@
 """Two drawings of a few policies: intervals against outcomes, and the joint region."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from claimwatch.models.interval.portfolio import Portfolio
+from claimwatch.publish.text import visible
+from claimwatch.runtime.progress import log
 
 _BLUE, _RED, _INK = "#7aa6cf", "#c8321e", "#222222"
 _UNITS = {"total": "Amount", "severity": "Amount per claim", "rate": "Amount per exposure"}
@@ -16,6 +19,16 @@ _MOST_METHODS, _MOST_REGIONS = 8, 6
 _DPI = 110
 
 
+@contextmanager
+def _forgiving() -> Iterator[None]:
+    """A drawing is not worth the run's tables."""
+    try:
+        yield
+    except Exception as error:
+        log.warning("A drawing could not be made: %s: %s", type(error).__name__, error)
+
+
+@_forgiving()
 def draw_intervals(portfolio: Portfolio, samples: Mapping[str, pd.DataFrame], path: Path) -> None:
     """A row of panels for each method, and a column for each named sample of policies."""
     labels = portfolio.labels[:_MOST_METHODS]
@@ -27,7 +40,7 @@ def draw_intervals(portfolio: Portfolio, samples: Mapping[str, pd.DataFrame], pa
         top = 1.05 * max(figures[np.isfinite(figures)].max(initial=0), 1e-9)
         for panel, label in zip(panels[:, column], labels, strict=True):
             _draw_sample(panel, found[found["method"] == label].sort_values("upper"), top)
-            panel.set_title(f"{label}: {name}", loc="left", fontsize=10, parse_math=False)
+            panel.set_title(visible(f"{label}: {name}"), loc="left", fontsize=10, parse_math=False)
             panel.set_ylabel(_UNITS[portfolio.columns.target])
         panels[-1, column].set_xlabel("Policies, in order of upper bound")
     figure.suptitle(f"{100 * portfolio.level:g}% intervals against outcomes")
@@ -47,6 +60,7 @@ def _draw_sample(panel: Axes, rows: pd.DataFrame, top: float) -> None:
     _tidy(panel)
 
 
+@_forgiving()
 def draw_regions(portfolio: Portfolio, sample: pd.DataFrame, path: Path) -> None:
     """The first few policies, for each method that has regions. No file if there are none."""
     few = sample.head(_MOST_REGIONS)
@@ -68,7 +82,7 @@ def draw_regions(portfolio: Portfolio, sample: pd.DataFrame, path: Path) -> None
                 panel.plot(*outcome, "o", color=_RED, ms=5, label="Outcome")
                 title = f"{label}: exposure {round(policies.exposure[at], 2):,.10g}"
                 title += "" if np.isfinite(radius) else ", unbounded"
-                panel.set_title(title, loc="left", fontsize=10, parse_math=False)
+                panel.set_title(visible(title), loc="left", fontsize=10, parse_math=False)
                 panel.set(xlabel="Claims per exposure", ylabel="Amount per claim")
                 _tidy(panel)
         for unused in panels:

@@ -12,6 +12,7 @@ from rich.text import Text
 from claimwatch.publish.run import MANIFEST, Run
 from claimwatch.publish.text import segment_label, visible
 
+REPORT, WORKBOOK = "report.html", "reserves.xlsx"
 _MOST_WARNINGS = 15
 _MOST_SEGMENTS = 20
 
@@ -55,7 +56,10 @@ def show_run(run: Run) -> None:
         say(f"Warning: {warning}", "yellow", stderr=True)
     if (more := len(run.warnings) - _MOST_WARNINGS) > 0:
         say(f"{more:,} more warnings are in {MANIFEST}.", "yellow", stderr=True)
-    say(f"Run folder: {run.path}")
+    say(f"Run folder: {run.location}")
+    for label, name in (("Report", REPORT), ("Workbook", WORKBOOK)):
+        if name in run.manifest["files"]:
+            say(f"{label}: {run.location.rstrip('/')}/{name}")
     if run_id := run.manifest["mlflow_run_id"]:
         say(f"MLflow run: {run_id}")
 
@@ -78,6 +82,7 @@ def show_reserves(run: Run) -> None:
     errors = spread[spread["scope"] == "total"].groupby("method")["std_error"].first()
     if len(errors):
         footer.append(["Standard error", "", *map(amount, errors.reindex(methods))])
+    footer += _carried(run, methods)
     title = f"{run.manifest['config']['name']}: reserves at {run.manifest['valuation']}"
     headings = ["Paid to date", *methods]
     show_table(title, ["Origin", *headings], summed_by(map(str, first["origin"])), footer)
@@ -89,3 +94,18 @@ def show_reserves(run: Run) -> None:
             show_table("By segment", [", ".join(names), *headings], rows)
     for label, verdict in run.manifest["verdicts"].items():
         say(f"{label}: {verdict}")
+    for basis in run.manifest.get("basis", {}).values():
+        say(basis)
+
+
+def _carried(run: Run, methods: Sequence[str]) -> list[list[str]]:
+    """Rows that lead from each method's reserve to the figure for the balance sheet."""
+    rows = {}
+    if "discounted" in run.tables:
+        rows["Discounted"] = run.table("discounted").groupby("method")["discounted"].sum()
+    if "risk_adjustment" in run.tables:
+        margins = run.table("risk_adjustment")
+        totals = margins[margins["scope"] == "total"].set_index("method")
+        rows["Risk adjustment"] = totals["risk_adjustment"]
+        rows["With risk adjustment"] = totals["best_estimate"] + totals["risk_adjustment"]
+    return [[label, "", *map(amount, own.reindex(methods))] for label, own in rows.items()]

@@ -78,7 +78,10 @@ def ranges(
     """One to a row: a dot within its bands, the widest band first, and a rule across them all."""
     ends = [end for band in bands for end in (band.low, band.high)]
     across = Axis.of(centre[1], *ends, rule[1], zero=False)
-    plot = Plot(title, across, Axis.named(labels, downwards=True), width, 40 + 28 * len(labels))
+    rows = Axis.named(labels, downwards=True)
+    plot = Plot(
+        title, across, rows, width, max(min(280, 40 + 60 * len(labels)), 40 + 24 * len(labels))
+    )
     tips = [f"{a}: {shown(b)}" for a, b in zip(labels, floats(centre[1]), strict=True)]
     for band, colour in zip(bands, _shades(bands), strict=True):
         for at, (low, high) in enumerate(zip(floats(band.low), floats(band.high), strict=True)):
@@ -122,6 +125,7 @@ def lines(
     plot, places = Plot(title, x, y, width), [at for at, _ in x.ticks]
     plot.line([x.low, x.high], [rule[1]] * 2, GREY, rule[0], dashed=True)
     for position, (name, values) in enumerate(series.items()):
+        values = np.where(np.isfinite(floats(values)), values, np.nan)
         pairs = zip(x.ticks, floats(values), strict=True)
         tips = [f"{name}, {label}: {shown(value, kind)}" for (_, label), value in pairs]
         plot.line(places, values, colour_of(position))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from markupsafe import Markup
@@ -30,6 +30,7 @@ class Column:
     shades: Floats | None = None
     # For text: the id of the element that each cell leads to.
     links: Sequence[str | None] | None = None
+    bold: bool = False
 
     @property
     def total(self) -> float | str | None:
@@ -42,8 +43,8 @@ class Exhibit:
     columns: Sequence[Column]
     note: str = ""
     id: str | None = None
-    # A grid, such as a triangle, is set tightly and is never sorted.
-    grid: bool = False
+    # Only a list can be sorted. A grid, such as a triangle, is set tightly.
+    layout: Literal["list", "grid", "outline"] = "list"
 
     @classmethod
     def of(
@@ -81,7 +82,9 @@ def table(exhibit: Exhibit) -> Markup:
     remark = exhibit.note
     if exhibit.rows > _MOST_ROWS:
         remark += f" Only the first {_MOST_ROWS:,} of {exhibit.rows:,} rows are shown here."
-    box = "box grid" if exhibit.grid else "box long" if exhibit.rows > _LONG else "box"
+    box = (
+        "box long" if exhibit.layout == "list" and exhibit.rows > _LONG else f"box {exhibit.layout}"
+    )
     parts = [
         tag("h3", exhibit.title) if exhibit.title else "",
         tag("div", tag("table", content, id=exhibit.id), class_=box),
@@ -105,7 +108,7 @@ def _cells(column: Column, decimals: int) -> list[str]:
         ]
     figures = [shown(v, column.kind, decimals) for v in floats(column.values)[:_MOST_ROWS].tolist()]
     if column.shades is None:
-        return [f"<td>{figure}" for figure in figures]
+        return [f'<td class="b">{figure}' if column.bold else f"<td>{figure}" for figure in figures]
     depths = np.rint(_SHADES * np.nan_to_num(column.shades).clip(-1, 1)).astype(int).tolist()
     return [
         f'<td class="s{depth}">{figure}' if depth else f"<td>{figure}"

@@ -29,6 +29,10 @@ def paragraph(*parts: object) -> Markup:
     return tag("p", *parts)
 
 
+def lead(*parts: object) -> Markup:
+    return tag("p", *parts, class_="lead")
+
+
 def note(*parts: object) -> Markup:
     return tag("p", *parts, class_="note")
 
@@ -37,9 +41,11 @@ def listed(items: Iterable[object]) -> Markup:
     return tag("ul", *(tag("li", item) for item in items), class_="points")
 
 
-def folded(summary: object, *content: object, id: str | None = None) -> Markup:
+def folded(
+    summary: object, *content: object, id: str | None = None, opened: bool = False
+) -> Markup:
     """Shown when the reader opens it, or follows a link to it."""
-    return tag("details", tag("summary", summary), *content, id=id)
+    return tag("details", tag("summary", summary), *content, id=id, open="" if opened else None)
 
 
 def side_by_side(*figures: Markup, small: bool = False) -> Markup:

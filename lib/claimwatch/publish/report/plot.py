@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from claimwatch.publish.text import visible
 
 NAVY, BLUE, SKY, MIST = "#1f3a5f", "#4f86b8", "#a9c6e0", "#dbe8f3"
 AMBER, RED, GREY, INK = "#d0912f", "#b4432f", "#8a96a3", "#1c2733"
-_SERIES = (NAVY, AMBER, "#3f9486", RED, "#8668a8", "#62a8dc", GREY, "#8a6d3b")
+_SERIES = (NAVY, AMBER, "#3f9486", RED, "#8668a8", "#62a8dc", GREY, "#8a6d3b", "#7a9a3a", "#c2689b")
 # Widths that fill the page, half of it and a third.
 WIDE, HALF, THIRD = 1080, 524, 346
 _LETTER = 6.4
@@ -83,7 +84,7 @@ class Plot:
         self, title: str, x: Axis, y: Axis, width: int = HALF, height: int = 280, right: int = 22
     ) -> None:
         self.title, self.x, self.y, self.width, self.height = title, x, y, width, height
-        self._left = 12 + _widest(y) + (18 if y.title else 0)
+        self._left = 12 + round(max(_widths(y), default=0)) + (18 if y.title else 0)
         self._right, self._top, self._bottom = width - right, 10, height - (42 if x.title else 24)
         self._marks: list[str] = []
         self._key: dict[str, str] = {}
@@ -139,11 +140,12 @@ class Plot:
             size = f'width="{abs(x1 - x0):.1f}" height="{abs(y1 - y0):.1f}"'
             self._add(f'<rect {place} {size} fill="{colour}">{_tip(tip)}</rect>', name, colour)
 
-    def label(self, x: float, y: float, words: str) -> None:
+    def label(self, x: float, y: float, words: str, colour: str = INK) -> None:
         """To the right of a point."""
         ((across, down),) = self._points([x], [y])
         if not math.isnan(across + down):
-            self._marks.append(_words(across + 6, down + 4, words, "start"))
+            written = _words(across + 6, down + 4, words, "start")
+            self._marks.append(f'<g fill="{colour}">{written}</g>')
 
     def figure(self) -> Markup:
         drawing = tag(
@@ -177,7 +179,7 @@ class Plot:
     def _axes(self) -> list[str]:
         left, right, top, bottom = self._left, self._right, self._top, self._bottom
         # Only as many labels as have room.
-        x_ticks = _thinned(self.x.ticks, (right - left) / (_widest(self.x) + 8))
+        x_ticks = _thinned(self.x.ticks, (right - left) / (_between(self.x) + 8))
         y_ticks = _thinned(self.y.ticks, (bottom - top) / 14)
         xs, ys = self._across([at for at, _ in x_ticks]), self._down([at for at, _ in y_ticks])
         rules = [f"M{x:.1f} {top}V{bottom}" for x in xs if self.x.ruled]
@@ -200,9 +202,13 @@ def _thinned(ticks: Sequence[tuple[float, str]], room: float) -> Sequence[tuple[
     return ticks[:: max(1, math.ceil(len(ticks) / max(room, 1)))]
 
 
-def _widest(axis: Axis) -> int:
-    letters = max((len(visible(label)) for _, label in axis.ticks), default=0)
-    return round(_LETTER * min(letters, _LONGEST_LABEL))
+def _widths(axis: Axis) -> list[float]:
+    return [_LETTER * min(len(visible(label)), _LONGEST_LABEL) for _, label in axis.ticks]
+
+
+def _between(axis: Axis) -> float:
+    """The room that two neighbouring labels need between their centres."""
+    return max(map(sum, pairwise(_widths(axis))), default=0) / 2
 
 
 def _words(x: float, y: float, words: str, anchor: str, longest: int = _LONGEST_LABEL) -> str:

@@ -1,0 +1,130 @@
+"""What the reserve report opens with."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from markupsafe import Markup
+
+from claimwatch.publish.report import totals
+from claimwatch.publish.report.breakdowns import BEFORE_TAIL, PARTS
+from claimwatch.publish.report.charts import Band, columns, ranges
+from claimwatch.publish.report.exhibit import table
+from claimwatch.publish.report.figures import Figures, band_name
+from claimwatch.publish.report.markup import listed, side_by_side, tile, tiles
+from claimwatch.publish.report.numbers import added, change, finite, shown
+from claimwatch.publish.report.record import findings_pointer
+
+_MOSTLY = 0.85
+
+
+def answer_section(figures: Figures) -> Iterator[Markup]:
+    yield tiles(*_tiles(figures))
+    yield listed(filter(None, [*_points(figures), findings_pointer(figures.run)]))
+    yield side_by_side(_methods_chart(figures), _origins_chart(figures))
+    if carried := totals.carried(figures):
+        yield table(carried)
+    yield table(totals.methods(figures))
+    yield from map(table, totals.trials(figures))
+
+
+def _tiles(figures: Figures) -> Iterator[Markup]:
+    reserve, error = figures.total("reserve"), float(figures.spread("total", None))
+    yield tile("Reserve", shown(reserve), f"By {figures.headline}, undiscounted", "reserve")
+    if math.isnan(error):
+        yield tile("Range", "None", "The method gave none for the whole book")
+    elif figures.bands:
+        ends = (shown(float(figures.spread("total", level))) for level in figures.bands[0])
+        label = f"Range, {band_name(figures.bands[0])}"
+        yield tile(label, " to ".join(ends), f"Standard error {shown(error)}", "range")
+    else:
+        yield tile("Standard error", shown(error), "The config's quantiles give no range")
+    if figures.chain_ladder not in (None, figures.headline):
+        base = figures.total("reserve", figures.chain_ladder)
+        yield tile("Chain ladder on paid", shown(base), _beside(reserve, base), "chain-ladder")
+    if not math.isnan(held := float(figures.case_reserves.sum())):
+        remark = (
+            f"The reserve is {shown(abs(reserve - held))} {'more' if reserve >= held else 'less'}"
+        )
+        yield tile(figures.case_name, shown(held), remark, "case-reserves")
+
+
+def _beside(reserve: float, other: float) -> str:
+    gap = float(change(reserve, other))
+    if math.isclose(reserve, other, abs_tol=1e-6):
+        return "The reserve is the same"
+    size = shown(abs(gap), "share") if abs(gap) < 10 and other > 0 else shown(abs(reserve - other))
+    return f"The reserve is {size} {'higher' if reserve > other else 'lower'}"
+
+
+def _points(figures: Figures) -> Iterator[str]:
+    reserve, tail = figures.total("reserve"), figures.total("tail")
+    oldest = figures.table("triangles")["lag"].max()
+    past = f"past lag {oldest}, the oldest in the data"
+    if len(figures.segments) > 1:
+        past = "past the oldest lag of each segment"
+    if not math.isnan(known := figures.total("rbns")):
+        yield (
+            f"Known claims account for {shown(known)}, unreported claims for "
+            f"{shown(figures.total('ibnyr'))}, and the tail for {shown(tail)}. "
+            + (f"The tail is what falls {past}." if tail else f"Nothing is reserved {past}.")
+        )
+    else:
+        yield f"{shown(tail)} of it falls {past}." if tail else f"Nothing is reserved {past}."
+    if (base := figures.chain_ladder) is None:
+        yield "Add chain_ladder to the config's methods to compare the reserve with it."
+    elif tail and not figures.total("tail", base):
+        without = _beside(reserve - tail, figures.total("reserve", base)).lower()
+        yield f"Chain ladder has no tail here. Without the tail, {without}."
+    if carried := totals.carried(figures):
+        last = carried.columns[-1]
+        if len(carried.columns) > 2 and not math.isnan(last.values[0]):
+            steps = "Discounted and with" if "discounted" in figures.run.tables else "With"
+            basis = "Discounted" if last.heading == "Discounted" else f"{steps} the risk adjustment"
+            yield f"{basis}, it is {shown(last.values[0])}."
+    verdicts = figures.run.manifest["verdicts"]
+    for label, verdict in verdicts.items():
+        yield f"{label}: {verdict}" if len(verdicts) > 1 or label != figures.headline else verdict
+    yield _bias(figures)
+    if not verdicts:
+        yield "This run holds no backtest. To score its methods, run claimwatch backtest."
+
+
+def _bias(figures: Figures) -> str:
+    """Ranking the members hides a miss that nearly all of them made."""
+    if "blend_trials" not in figures.run.tables:
+        return ""
+    tried = figures.table("blend_trials", figures.headline)
+    sums = tried.groupby(["member", "valuation"])[["predicted", "actual"]].sum()
+    errors = finite(change(sums["predicted"], sums["actual"]))
+    for side, count in (("less", (errors < 0).sum()), ("more", (errors > 0).sum())):
+        if len(errors) >= 4 and count >= _MOSTLY * len(errors):
+            return (
+                f"In {count} of those {len(errors)} trials a member forecast {side} than was paid, "
+                f"with a mean error of {shown(errors.mean(), 'change')} over them all. The reserve "
+                "is not adjusted for that."
+            )
+    return ""
+
+
+def _methods_chart(figures: Figures) -> Markup:
+    def each(level: float) -> list[float]:
+        return [float(figures.spread("total", level, method)) for method in figures.methods]
+
+    reserves = [figures.total("reserve", method) for method in figures.methods]
+    bands = [Band(band_name(band), *map(each, band)) for band in figures.bands]
+    held = figures.case_name, float(figures.case_reserves.sum())
+    title = "The reserve and its range, by method"
+    return ranges(title, figures.methods, ("Reserve", reserves), bands, held).figure()
+
+
+def _origins_chart(figures: Figures) -> Markup:
+    parts = {heading: added(figures.grid(part), 0) for part, heading in PARTS.items()}
+    if np.isnan(figures.total("rbns")):
+        within = added(figures.grid("reserve"), 0) - parts["Tail"]
+        parts = {BEFORE_TAIL: within, "Tail": parts["Tail"]}
+    marks = {figures.case_name: figures.case_reserves.sum(axis=0)}
+    if figures.chain_ladder not in (None, figures.headline):
+        marks = {"Chain ladder": added(figures.grid("reserve", figures.chain_ladder), 0), **marks}
+    title = f"The reserve by origin: {figures.headline}"
+    return columns(title, figures.origins, parts, marks).figure()

@@ -1,0 +1,114 @@
+"""What every report ends with: the findings, the input and the settings."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import yaml
+from markupsafe import Markup
+
+from claimwatch.publish.report.exhibit import Column, Exhibit, table
+from claimwatch.publish.report.markup import folded, joined, listed, note, paragraph, tag
+from claimwatch.publish.report.page import Block, ClaimRows, Page
+from claimwatch.publish.run import MANIFEST, Run
+from claimwatch.publish.text import counted
+
+WITHHELD = "They are in the run folder's report.html; mlflow.claim_rows: true puts them here too."
+_OPEN_FINDINGS, _MOST_FINDINGS, _LONGEST = 20, 500, 2_000
+# Settings that only another command reads.
+_UNUSED = {
+    "reserve": {"policies", "target", "intervals", "backtest"},
+    "backtest": {"policies", "target", "intervals", "quantiles", "discount", "risk_adjustment"},
+    "intervals": {"valuation", "grain", "year_end", "quantiles", "backtest", "claims", "triangles"},
+}
+
+
+def new_page(run: Run, title: str, subtitle: str) -> Page:
+    manifest = run.manifest
+    finished = manifest["finished"][:16].replace("T", " ")
+    maker = f"claimwatch {manifest['versions'].get('claimwatch', '')}".strip()
+    footer = f"Written by {maker} on {finished} UTC, from the tables in the run's folder."
+    return Page(f"{manifest['config']['name']}: {title}", subtitle, footer)
+
+
+def add_record(page: Page, run: Run) -> None:
+    page.add("Findings", _findings(run))
+    page.add("Settings", _settings(run))
+
+
+def findings_pointer(run: Run) -> Markup:
+    if not run.warnings:
+        return Markup()
+    link = tag("a", counted(len(run.warnings), "finding"), href="#findings")
+    return joined(["Read the ", link, " about the data and the methods before relying on this."])
+
+
+def settings(run: Run) -> Exhibit:
+    """A row for each top-level key and for each method."""
+    unused = _UNUSED.get(run.manifest["command"], set())
+    config = {key: value for key, value in run.manifest["config"].items() if key not in unused}
+    rows = {key: _inline(value) for key, value in config.items() if key != "methods"}
+    rows |= {f"methods.{label}": _inline(own) for label, own in config["methods"].items()}
+    return _pairs("Settings, with their defaults", "Setting", rows)
+
+
+def source(run: Run) -> Exhibit:
+    given = {k: v for k, v in (run.manifest["input"] or {}).items() if k != "files"}
+    return _pairs("Input", "Item", given)
+
+
+def _findings(run: Run) -> Iterator[Block]:
+    count = len(run.warnings)
+    if "set_aside" in run.tables and (aside := run.manifest["tables"]["set_aside"]["rows"]):
+        yield paragraph(f"The table set_aside has {counted(aside, 'row')} left out of the input.")
+    if not count:
+        yield paragraph("The checks on the data and on the methods raised no warning.")
+        return
+    shown = [_cut(warning) for warning in run.warnings[:_MOST_FINDINGS]]
+    parts = [listed(shown[:_OPEN_FINDINGS])]
+    if rest := shown[_OPEN_FINDINGS:]:
+        parts.append(folded(f"{len(rest):,} more", listed(rest)))
+    if count > _MOST_FINDINGS:
+        parts.append(note(f"All {count:,} are in {MANIFEST}."))
+    instead = f"The run has {counted(count, 'finding')}. Findings may quote the input. {WITHHELD}"
+    yield ClaimRows(joined(parts), instead)
+
+
+def _settings(run: Run) -> Iterator[Block]:
+    yield table(source(run))
+    yield table(settings(run))
+    versions = ", ".join(f"{name} {number}" for name, number in run.manifest["versions"].items())
+    yield note(f"Versions: {versions}.")
+
+
+def _inline(value: Any) -> str:
+    """One line of YAML, without what is not set."""
+
+    def pruned(item: Any) -> Any:
+        if not isinstance(item, dict):
+            return item
+        return {key: pruned(part) for key, part in item.items() if part not in (None, [], {})}
+
+    if not isinstance(value, dict | list):
+        return "" if value is None else str(value)
+    style: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": 10**9}
+    return str(yaml.safe_dump(pruned(value), default_flow_style=True, **style)).strip()[1:-1]
+
+
+def _pairs(title: str, heading: str, values: Mapping[str, Any]) -> Exhibit:
+    flat = dict(_flattened(values))
+    columns = [Column(heading, list(flat), "text"), Column("Value", list(flat.values()), "text")]
+    return Exhibit(title, columns, layout="outline")
+
+
+def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif value not in (None, [], ""):
+            written = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            yield f"{prefix}{key}", _cut(written)
+
+
+def _cut(words: str) -> str:
+    return words if len(words) <= _LONGEST else f"{words[:_LONGEST]}… (the rest is in {MANIFEST})"
