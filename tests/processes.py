@@ -29,7 +29,7 @@ def free_ports(count):
 
 def spark_environment(scratch):
     """For Spark's own scripts: on loopback, quick to start, and with none of the user's setup."""
-    theirs = ("SPARK_", "PYSPARK_", "AIRFLOW", "HADOOP_")
+    theirs = ("SPARK_", "PYSPARK_", "AIRFLOW", "HADOOP_", "PYTHONDONTWRITEBYTECODE")
     return {key: text for key, text in os.environ.items() if not key.startswith(theirs)} | {
         "JAVA_HOME": str(java_home()),
         "JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseParallelGC",
