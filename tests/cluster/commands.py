@@ -58,7 +58,7 @@ class Work:
             case "generate":
                 words = [name, *BOOK]
             case "blend":
-                words = ["reserve", claims, "--set", "methods=[blend]"]
+                words = ["reserve", claims, "--set", "methods={blend: {backtests: 1}}"]
             case "opening":
                 words = ["reserve", claims, "--set", "valuation=2023"]
             case "backtest":

@@ -15,7 +15,8 @@ from claimwatch import open_run
 from claimwatch.cli import exit_code
 
 def generate(claims):
-    code = exit_code(["generate", "--claims", str(claims), "--out", "disk/book", "--overwrite"])
+    out = os.path.abspath("disk/book")
+    code = exit_code(["generate", "--claims", str(claims), "--out", out, "--overwrite"])
     kept = open_run("disk/book")
     whole = len(kept.table("ledger")) == kept.manifest["tables"]["ledger"]["rows"]
     print("Result:", code, kept.manifest["scenario"]["claims"], whole, os.listdir("disk"))

@@ -21,7 +21,7 @@ def write(out, reserve):
     columns = {"origin": "o", "date": "d", "paid": "p"}
     source = {"path": "s3a://key:hunter2@bucket/cells", "paid_is": "cumulative", "columns": columns}
     config = load_config({"name": "served", "triangles": source})
-    with RunWriter(choose_destination(config, "reserve", out)) as writer:
+    with RunWriter(choose_destination(config, "test", out)) as writer:
         writer.add_table("reserves", pd.DataFrame({"reserve": [reserve]}))
         return writer.finish(config, Record("2024", metrics={"reserve": reserve}))
 

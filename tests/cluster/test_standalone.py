@@ -86,6 +86,7 @@ def submitted(work, home, environment, master):
         "spark.executor.memory": "1g",
         "spark.sql.shuffle.partitions": 3,
         "spark.scheduler.minRegisteredResourcesRatio": 1,
+        "spark.scheduler.maxRegisteredResourcesWaitingTime": "600s",
         "spark.cores.max": 2,
         "spark.ui.enabled": "false",
         "spark.hadoop.fs.viewfs.mounttable.store.link./data": (home / "data").as_uri(),
