@@ -81,7 +81,8 @@ class Explanation:
         if first["layer"]:
             yield (
                 "The claim was reserved in two layers, capped and excess, each by trees of its "
-                "own. The layers' means add. Their ranges do not, and no joint path can be shown."
+                "own. The layers' means add. Their ranges do not, and no joint path can be shown. "
+                "The trees do not know the cap, so a path of the capped layer may pass it."
             )
         if first["future_rate"] is not None:
             yield (
