@@ -56,8 +56,12 @@ def fan_bands(figures: Figures, path: Floats, ends: Sequence[Sequence[float]]) -
     moved = np.concatenate([[0], np.abs(np.diff(path)).cumsum()])
     share = moved / moved[-1] if moved[-1] else np.linspace(0, 1, len(path))
     reserve = path[-1] - path[0]
+
+    def edge(end: float) -> Floats:
+        return path + (end - reserve if np.isfinite(end) else np.nan) * share
+
     return [
-        Band(band_name(band), path + (low - reserve) * share, path + (high - reserve) * share)
+        Band(band_name(band), edge(low), edge(high))
         for band, (low, high) in zip(figures.bands, ends, strict=True)
     ]
 
