@@ -13,6 +13,7 @@ from claimwatch.config.load import load_config
 from claimwatch.methods.registry import chosen_methods
 from claimwatch.synthetic.ledger import ledger_table
 from claimwatch.synthetic.scenario import Scenario
+from tests.publish.report.runs import report
 
 OPTIONS = {"claims": 1_500, "years": 4, "seed": 3}
 KEYS = ["method", "region", "origin"]
@@ -71,7 +72,7 @@ def test_the_truth_is_what_is_paid_after_the_configs_valuation(book, ledger):
         ("cash_flows", "method region origin period_end amount"),
         ("claims", "method region claim_id origin paid case_reserve reserve tail lower upper"),
         ("claim_forecasts", "method region claim_id period_end amount"),
-        ("watch", "method region claim_id origin event horizon probability"),
+        ("watch", "method region claim_id origin event horizon probability at_valuation"),
         ("distribution", "method region scope origin mean std_error level quantile"),
         ("risk", "method region scope origin source std_error"),
     ],
@@ -105,6 +106,28 @@ def test_claim_reserves_add_up_to_origin_reserves(run):
     assert_equal_by_key(claims, origins["rbns"] + origins["tail"] - origins["ibnyr_tail"])
 
 
+def test_the_watch_table_says_what_held_at_the_valuation(run, ledger):
+    latest = ledger[ledger["known"]].sort_values("date").groupby("claim_id").last()
+    held = run.table("watch").query("horizon == 1").set_index(["event", "claim_id"])["at_valuation"]
+    for event, truth in {
+        "closed": latest["status"] == "closed",
+        "lawyer": latest["lawyer"],
+    }.items():
+        assert 0 < held[event].mean() < 1
+        assert held[event].tolist() == truth[held[event].index].tolist()
+
+
+def test_the_report_is_whole_and_draws_the_trees_that_the_rules_describe(run):
+    page = report(run)
+    assert "could not be drawn" not in page.words
+    assert "reserves.xlsx" in run.manifest["files"]
+    assert page.figures["case-reserves"] == f"{run.table('claims')['case_reserve'].sum():,.0f}"
+    leaves = run.table("rules").query("tree == 'frequency' and target == 'closed'")
+    assert leaves["leaf"].max() > 0
+    for leaf in leaves.itertuples():
+        assert f"{leaf.rows:,.0f}{leaf.value:.1%}" in page.words
+
+
 def test_the_manifest_and_models_say_what_was_run(run):
     config = run.manifest["config"]
     assert config["methods"]["chain_ladder"]["tail"] == 1.05
@@ -130,7 +153,9 @@ def test_mlflow_has_the_totals_and_no_claims(run, mlflow_store):
     for method, total in run.table("reserves").groupby("method")["reserve"].sum().items():
         assert logged.metrics[f"{method}.reserve"] == pytest.approx(total)
     assert logged.params["methods.cart.paths"] == "20"
-    assert {"reserves.csv", "models"} <= {file.path for file in client.list_artifacts(run_id)}
+    assert {"reserves.csv", "report.html", "models"} <= {
+        file.path for file in client.list_artifacts(run_id)
+    }
     stored = client.download_artifacts(run_id, "")
     for file in Path(stored).rglob("*.*"):
         assert b"C00000" not in file.read_bytes(), file

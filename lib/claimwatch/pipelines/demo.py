@@ -16,10 +16,10 @@ def demo(
     overwrite: bool = False,
     spark: SparkSession | None = None,
 ) -> Run:
-    """Reserve a generated book by chain ladder and cart. The book is kept beside the run."""
+    """Reserve a generated book by cart and chain ladder. The book is kept beside the run."""
     folder = choose_destination(load_config({"name": "motor"}), "demo", out, overwrite).path
     book = generate(claims, out=f"{folder}-book", overwrite=overwrite, spark=spark)
-    config = load_config(book.path / CONFIG_FILE, ["methods=[chain_ladder, cart]"])
+    config = load_config(book.path / CONFIG_FILE, ["methods=[cart, chain_ladder]"])
     return reserve(config, out=folder, overwrite=overwrite, spark=spark)
 
 

@@ -31,7 +31,7 @@ from claimwatch.tables.book import Book
 _CLAIM_TABLES = {
     "claims": ("reserves", ["origin", "paid", "case_reserve", "reserve", "tail", "lower", "upper"]),
     "claim_forecasts": ("payments", ["period", "amount"]),
-    "watch": ("watch", ["origin", "event", "horizon", "probability"]),
+    "watch": ("watch", ["origin", "event", "horizon", "probability", "at_valuation"]),
 }
 
 

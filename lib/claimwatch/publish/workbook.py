@@ -41,6 +41,7 @@ def _sheets(
 ) -> dict[str, Iterable[Exhibit | None]]:
     run = figures.run
     verdicts = [f"{label}: {verdict}" for label, verdict in run.manifest["verdicts"].items()]
+    by_segment = breakdowns.by_segment(figures) if figures.segment_names else []
     has_ranges = not figures.table("distribution", scope="total").empty
     return {
         "Summary": [
@@ -49,7 +50,7 @@ def _sheets(
             *totals.trials(figures),
         ],
         "By origin": [*breakdowns.by_origin(figures), breakdowns.methods_by_origin(figures)],
-        "By segment": breakdowns.by_segment(figures) if figures.segment_names else [],
+        "By segment": [*by_segment, *breakdowns.by_group(figures)],
         "Detail": _detail(figures),
         "Cash flows": [totals.cash_flows(figures)],
         "Distribution": [totals.quantiles(figures), totals.risks(figures)] * has_ranges,

@@ -116,7 +116,7 @@ def test_an_unknown_part_leaves_a_sum_unknown(tmp_path):
     page = report(reserve_run(tmp_path, segments=segments, segments_by=["line"]))
     assert "case-reserves" not in page.figures
     assert page.table("origins")["Ultimate"].tolist() == ["", "7,400", "10,800", ""]
-    assert page.table("compared")["Case reserves"].tolist() == ["", "800", "3,000", ""]
+    assert page.table("origins-compared")["Case reserves"].tolist() == ["", "800", "3,000", ""]
 
 
 NOTHING = Projection(np.zeros((3, 3)), np.zeros(3))

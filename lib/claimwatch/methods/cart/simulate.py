@@ -13,19 +13,22 @@ from claimwatch.methods.claim.run_offs import KEYS, RESULTS, as_lists, key_colum
 from claimwatch.methods.claim.vectors import Vectors
 from claimwatch.methods.forecast import Request
 from claimwatch.models.arrays import Floats
-from claimwatch.models.claim.features import LAG
+from claimwatch.models.claim.features import LAG, STATE
 from claimwatch.models.claim.paths import HORIZONS, Claims, run_off
-from claimwatch.models.claim.watch import watch
+from claimwatch.models.claim.watch import events_of, watch
 from claimwatch.tables.book import Book
 from claimwatch.tables.lags import prediction_rows
 
-_EXTRAS = {"chances": "array<double>", "draws": "array<double>"}
+_EXTRAS = {"chances": "array<double>", "held": "array<double>", "draws": "array<double>"}
 
 
 def simulate(
     book: Book, vectors: Vectors, fitted: Fitted, options: CartOptions, request: Request
 ) -> DataFrame:
-    """Run-offs with `chances`; and rows with no claim, holding a partition's `draws` by origin."""
+    """Run-offs with each event's `chances`, and 1 in `held` if it held in the last period.
+
+    Further rows have no claim, and hold a partition's `draws` by origin.
+    """
     forest, first_slot, last_lag = fitted.forest, fitted.first_slot, fitted.last_lag
     shape, names, period = vectors.shape, vectors.names, book.period
     scored, level = request.scored_periods or 0, request.level
@@ -42,12 +45,14 @@ def simulate(
             claims = Claims(features, key, slots, last_lag[segment], slots // 2 + lag)
             out = run_off(forest, shape, claims, scored, level, totals)
             chances = watch(forest, shape, claims) if options.watch else np.zeros((len(lag), 0))
+            state = np.nan_to_num(features[:, STATE : STATE + shape.state_width])
             columns = {name: batch[name] for name in KEYS} | {
                 "expected": as_lists(out.expected, claims.last_lag - lag),
                 "tail": out.tail,
                 "lower": out.lower,
                 "upper": out.upper,
                 "chances": as_lists(chances.reshape(len(lag), -1)),
+                "held": as_lists(events_of(state, shape)),
                 "draws": pa.nulls(len(lag), pa.list_(pa.float64())),
             }
             yield (result := pa.RecordBatch.from_pydict(columns))

@@ -24,8 +24,13 @@ def event_names(layout: Layout) -> list[str | None]:
 
 def watch_rows(run_offs: DataFrame, events: list[str | None]) -> DataFrame:
     rows = [
-        F.struct(F.lit(event).alias("event"), F.lit(ahead).alias("horizon"), p.alias("probability"))
-        for (event, ahead), p in _chances(events).items()
+        F.struct(
+            F.lit(event).alias("event"),
+            F.lit(ahead).alias("horizon"),
+            chance.alias("probability"),
+            (F.col("held")[events.index(event)] == 1).alias("at_valuation"),
+        )
+        for (event, ahead), chance in _chances(events).items()
     ]
     listed = run_offs.select("segment", "claim_id", "origin", F.inline(F.array(*rows)))
     return listed.where(F.col("probability").isNotNull())

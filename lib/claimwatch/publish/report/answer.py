@@ -20,7 +20,9 @@ _MOSTLY = 0.85
 
 def answer_section(figures: Figures) -> Iterator[Markup]:
     yield tiles(*_tiles(figures))
-    yield listed(filter(None, [*_points(figures), findings_pointer(figures.run)]))
+    yield listed(
+        filter(None, [*_points(figures), *_evidence(figures), findings_pointer(figures.run)])
+    )
     yield side_by_side(_methods_chart(figures), _origins_chart(figures))
     if carried := totals.carried(figures):
         yield table(carried)
@@ -57,20 +59,27 @@ def _beside(reserve: float, other: float) -> str:
     return f"The reserve is {size} {'higher' if reserve > other else 'lower'}"
 
 
-def _points(figures: Figures) -> Iterator[str]:
-    reserve, tail = figures.total("reserve"), figures.total("tail")
-    oldest = figures.table("triangles")["lag"].max()
-    past = f"past lag {oldest}, the oldest in the data"
-    if len(figures.segments) > 1:
-        past = "past the oldest lag of each segment"
+def _make_up(figures: Figures) -> str:
+    tail, words = figures.total("tail"), ""
     if not math.isnan(known := figures.total("rbns")):
-        yield (
+        words = (
             f"Known claims account for {shown(known)}, unreported claims for "
             f"{shown(figures.total('ibnyr'))}, and the tail for {shown(tail)}. "
-            + (f"The tail is what falls {past}." if tail else f"Nothing is reserved {past}.")
         )
-    else:
-        yield f"{shown(tail)} of it falls {past}." if tail else f"Nothing is reserved {past}."
+    elif tail:
+        words = f"The tail accounts for {shown(tail)}. "
+    past = f"past lag {figures.table('triangles')['lag'].max()}, the oldest in the data"
+    past = past if len(figures.segments) == 1 else "past each segment's oldest lag"
+    if tail:
+        return f"{words}The tail is what falls {past}."
+    held = float(figures.case_reserves[:, 0].sum())
+    left = f", though the oldest origin still has {shown(held)} outstanding" * (held > 0)
+    return f"{words}Nothing is reserved {past}{left}."
+
+
+def _points(figures: Figures) -> Iterator[str]:
+    reserve, tail = figures.total("reserve"), figures.total("tail")
+    yield _make_up(figures)
     if (base := figures.chain_ladder) is None:
         yield "Add chain_ladder to the config's methods to compare the reserve with it."
     elif tail and not figures.total("tail", base):
@@ -82,6 +91,12 @@ def _points(figures: Figures) -> Iterator[str]:
             steps = "Discounted and with" if "discounted" in figures.run.tables else "With"
             basis = "Discounted" if last.heading == "Discounted" else f"{steps} the risk adjustment"
             yield f"{basis}, it is {shown(last.values[0])}."
+
+
+def _evidence(figures: Figures) -> Iterator[str]:
+    errors = figures.table("risk", figures.headline, "total")
+    if len(figures.segments) > 1 and len(errors) and "systemic" not in set(errors["source"]):
+        yield "The range takes the segments as independent. If they move together it is too narrow."
     verdicts = figures.run.manifest["verdicts"]
     for label, verdict in verdicts.items():
         yield f"{label}: {verdict}" if len(verdicts) > 1 or label != figures.headline else verdict
@@ -122,9 +137,9 @@ def _origins_chart(figures: Figures) -> Markup:
     parts = {heading: added(figures.grid(part), 0) for part, heading in PARTS.items()}
     if np.isnan(figures.total("rbns")):
         within = added(figures.grid("reserve"), 0) - parts["Tail"]
-        parts = {BEFORE_TAIL: within, "Tail": parts["Tail"]}
+        parts = {BEFORE_TAIL if figures.total("tail") else "Reserve": within, "Tail": parts["Tail"]}
     marks = {figures.case_name: figures.case_reserves.sum(axis=0)}
     if figures.chain_ladder not in (None, figures.headline):
-        marks = {"Chain ladder": added(figures.grid("reserve", figures.chain_ladder), 0), **marks}
+        marks["Chain ladder"] = added(figures.grid("reserve", figures.chain_ladder), 0)
     title = f"The reserve by origin: {figures.headline}"
     return columns(title, figures.origins, parts, marks).figure()

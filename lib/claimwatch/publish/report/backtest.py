@@ -1,6 +1,5 @@
 """The report of a `backtest` run."""
 
-import math
 from collections.abc import Iterator
 from datetime import date
 
@@ -9,71 +8,23 @@ import pandas as pd
 from markupsafe import Markup
 
 from claimwatch.publish.report.backtest_claims import claims_section, events_section
+from claimwatch.publish.report.backtest_verdict import Scores, verdict_section
 from claimwatch.publish.report.charts import against, lines
 from claimwatch.publish.report.exhibit import Column, Exhibit, table
 from claimwatch.publish.report.figures import calendar_of, period_label
 from claimwatch.publish.report.markup import (
     folded,
-    lead,
-    listed,
     note,
     paragraph,
     side_by_side,
-    tile,
-    tiles,
 )
-from claimwatch.publish.report.numbers import change, percent, shown
 from claimwatch.publish.report.page import Page
 from claimwatch.publish.report.plot import GREY, HALF, THIRD, Axis, colour_of
-from claimwatch.publish.report.record import add_record, findings_pointer, new_page
+from claimwatch.publish.report.record import add_record, new_page
 from claimwatch.publish.run import Run
-from claimwatch.publish.text import counted, segment_label
+from claimwatch.publish.text import counted
 
-# From this many segments on, they and not the origins are the points of a chart.
-_MANY_SEGMENTS = 10
 _MOST_POINTS, _MOST_PANELS = 1_000, 12
-# A lead is called clear if the best method's error is under this share of the next one's.
-_CLEAR_LEAD = 0.5
-
-
-class Scores:
-    """The table `backtest`, with `segment` as one label and `error` as a share of the actual."""
-
-    def __init__(self, run: Run) -> None:
-        self.run, self.config = run, run.manifest["config"]
-        self.methods: list[str] = list(self.config["methods"])
-        self.rows = self.labelled("backtest")
-        self.rows["error"] = change(self.rows["predicted"], self.rows["actual"])
-        self.summary = self.labelled("backtest_summary")
-        self.segments = self.of("segment")["segment"].nunique()
-        self.unit = "segment" if self.segments >= _MANY_SEGMENTS else "origin"
-        self.level: float = self.config["level"]
-
-    def labelled(self, name: str) -> pd.DataFrame:
-        rows = self.run.table(name)
-        keys = rows.iloc[:, 2 : 2 + len(self.config["segments"])]
-        labels = [segment_label(v for v in key if v is not None) for key in keys.to_numpy()]
-        return rows.drop(columns=keys.columns).assign(segment=labels)
-
-    def of(self, scope: str, horizon: str = "all", method: str | None = None) -> pd.DataFrame:
-        rows = self.rows[(self.rows["scope"] == scope) & (self.rows["horizon"] == horizon)]
-        return rows if method is None else rows[rows["method"] == method]
-
-    def errors(self, horizon: str = "all") -> pd.DataFrame:
-        """Of the total: valuations by methods."""
-        totals = self.of("total", horizon)
-        wide = totals.pivot(index="valuation", columns="method", values="error")
-        return wide.reindex(columns=self.methods).astype(float)
-
-    def across_segments(self, column: str) -> "pd.Series[float]":
-        """The mean over the valuations, by method."""
-        rows = self.summary[(self.summary["scope"] == "total") & (self.summary["horizon"] == "all")]
-        return rows.groupby("method")[column].mean().reindex(self.methods).astype(float)
-
-    def inside(self, scope: str, method: str) -> tuple[int, int]:
-        """How many outcomes fell in the method's central range, and how many had a range."""
-        places = self.of(scope, method=method)["percentile"].dropna()
-        return int(((places - 0.5).abs() <= self.level / 2 + 1e-12).sum()), len(places)
 
 
 def backtest_page(run: Run) -> Page:
@@ -84,91 +35,13 @@ def backtest_page(run: Run) -> Page:
         f"scored on what was paid up to {run.manifest['scored_until']}. No tail is scored."
     )
     page = new_page(run, "backtest", subtitle)
-    page.add("Verdict", _verdict(scores))
+    page.add("Verdict", verdict_section(scores))
     page.add("Predicted against actual", _against_actual(scores))
     page.add("Calibration", _calibration(scores))
     page.add("Single claims", claims_section(run, scores.of("total")))
     page.add("Watched events", events_section(run))
     add_record(page, run)
     return page
-
-
-def _verdict(scores: Scores) -> Iterator[Markup]:
-    errors = scores.errors().dropna()
-    if errors.empty:
-        yield lead("Nothing was paid after the valuations, so the methods cannot be ranked.")
-        return
-    misses = errors.abs().mean().sort_values(kind="stable")
-    best, count = str(misses.index[0]), len(errors)
-    by_segment = scores.across_segments("mape").dropna().sort_values(kind="stable")
-    figures = [
-        tile("Closest on the total" if len(misses) > 1 else "Method", best, id="best"),
-        tile("Its mean absolute error", shown(misses[best], "share"), "Of later payments", "error"),
-        tile("Its mean error", shown(errors[best].mean(), "change"), "Below zero is too little"),
-    ]
-    points = []
-    if scores.segments > 1 and len(by_segment):
-        nearest = str(by_segment.index[0])
-        remark = f"Over {counted(scores.segments, 'segment')}"
-        figures += [tile("Closest by segment", nearest, remark)] * (len(misses) > 1)
-        each = ", ".join(f"{method} {error:.1%}" for method, error in by_segment.items())
-        points.append(
-            "Errors in the total can cancel. Segment by segment, the mean absolute error of "
-            f"cumulative paid was: {each}."
-        )
-    yield tiles(*figures)
-    over = f"on average over {count} valuations" if count > 1 else "at the one valuation"
-    words = f"{best} missed what was paid later by {misses[best]:.1%} {over}."
-    if len(misses) > 1:
-        wins = int((errors.abs().idxmin(axis=1) == best).sum())
-        words += f" Next was {misses.index[1]}, at {misses.iloc[1]:.1%}. "
-        words += _sureness(wins, count, misses.iloc[0] < _CLEAR_LEAD * misses.iloc[1])
-    yield lead(words)
-    yield listed(filter(None, [*points, _of_ranges(scores, best), findings_pointer(scores.run)]))
-    yield table(_ranking(scores, list(misses.index)))
-
-
-def _sureness(wins: int, count: int, far_ahead: bool) -> str:
-    if count == 1:
-        return "One total is too little to rank them."
-    verdict = "a modest lead" if wins == count else "too little to tell it from the rest"
-    if wins == count >= 3 and far_ahead:
-        verdict = "a clear lead, though the valuations overlap"
-    return f"The first was closest at {wins} of the {count}: {verdict}."
-
-
-def _of_ranges(scores: Scores, method: str) -> str:
-    scope = "segment" if scores.unit == "segment" else "total"
-    held, count = scores.inside(scope, method)
-    if not count:
-        return f"{method} gave no range that could be scored."
-    expected, level = count * scores.level, scores.level
-    short = held < expected - 2 * math.sqrt(expected * (1 - level))
-    outcomes = counted(count, "segment outcome" if scope == "segment" else "total")
-    words = f"The {percent(level)} range of {method} held {held:,} of {outcomes}"
-    if short:
-        return f"{words}, which is fewer than it should."
-    return f"{words}." if count >= 20 else f"{words}. So few say little about a range."
-
-
-def _ranking(scores: Scores, order: list[str]) -> Exhibit:
-    errors, level = scores.errors().dropna()[order], percent(scores.level)
-    columns = [
-        Column("Method", order, "text"),
-        Column("Mean absolute error", errors.abs().mean().to_numpy(), "share"),
-        Column("Mean error", errors.mean().to_numpy(), "change"),
-        Column("Worst error", [max(errors[m], key=abs) for m in order], "change"),
-        Column("Next period only", scores.errors("next").abs().mean()[order].to_numpy(), "share"),
-    ]
-    if scores.segments > 1:
-        mape = scores.across_segments("mape")[order].to_numpy()
-        columns.append(Column("Error by segment (MAPE)", mape, "share"))
-    for scope in ("total", scores.unit):
-        counts = [scores.inside(scope, method) for method in order]
-        shares = [held / count if count else np.nan for held, count in counts]
-        columns.append(Column(f"{scope.capitalize()}s inside the {level} range", shares, "share"))
-    remark = "An error is the forecast less what was paid, as a share of what was paid."
-    return Exhibit.of("Every method", columns, remark, "ranking")
 
 
 def _against_actual(scores: Scores) -> Iterator[Markup]:

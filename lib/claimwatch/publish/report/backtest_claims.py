@@ -23,13 +23,13 @@ def claims_section(run: Run, totals: pd.DataFrame) -> Iterator[Markup]:
     level, charts, exhibits = run.manifest["config"]["level"], [], []
     if totals["claim_rmse"].notna().any():
         title = "Root mean squared error of one claim's later payments"
-        charts.append(lines(title, *_by_valuation(totals, "claim_rmse")))
+        charts.append(lines(title, *_by_valuation(run, totals, "claim_rmse")))
     if "claim_coverage" in run.tables:
         rows = run.table("claim_coverage")
         status = "open" if (rows["status"] == "open").any() else rows["status"].iloc[0]
         which = "claims" if status == "unknown" else f"{status} claims"
         title = f"Share of {which} inside their {percent(level)} bounds"
-        days, series = _by_valuation(rows[rows["status"] == status], "coverage")
+        days, series = _by_valuation(run, rows[rows["status"] == status], "coverage")
         charts.append(lines(title, days, series, "share", ("The level asked for", level)))
         sums = _weighted(rows, ["method", "status"], ["coverage", "mean_width"])
         columns = [
@@ -92,9 +92,11 @@ def _confusion(rows: pd.DataFrame, method: str) -> Exhibit:
     return Exhibit.of("Events in the next period", columns, remark, "events")
 
 
-def _by_valuation(rows: pd.DataFrame, column: str) -> tuple[Axis, dict[str, np.ndarray]]:
+def _by_valuation(run: Run, rows: pd.DataFrame, column: str) -> tuple[Axis, dict[str, np.ndarray]]:
+    """Every method has a series, so that each keeps its colour from chart to chart."""
     wide = rows.pivot(index="valuation", columns="method", values=column)
-    series = {method: wide[method].to_numpy(float) for method in rows["method"].unique()}
+    wide = wide.reindex(columns=list(run.manifest["config"]["methods"]))
+    series = {str(method): wide[method].to_numpy(float) for method in wide}
     return Axis.named([str(day) for day in wide.index], "Valuation"), series
 
 

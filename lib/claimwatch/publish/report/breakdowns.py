@@ -1,44 +1,42 @@
 """The reserve by origin and by segment, for both the report and the workbook."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from claimwatch.models.arrays import Floats
 from claimwatch.publish.report.exhibit import Column, Exhibit
 from claimwatch.publish.report.figures import Figures
-from claimwatch.publish.report.numbers import added, percent
+from claimwatch.publish.report.numbers import added, floats, percent
+from claimwatch.publish.text import segment_label
 
 PARTS = {"rbns": "Known claims", "ibnyr": "Unreported claims", "tail": "Tail"}
 BEFORE_TAIL = "Up to the oldest lag"
+_MOST_COLUMNS = 10
 
 
 def by_origin(figures: Figures) -> list[Exhibit]:
-    """The whole book's: what the reserve is made of, and how it compares."""
     origins = Column("Origin", figures.origins, "text", foot="Total")
-    sums = _Sums(figures, lambda grid: grid, axis=0)
-    beside = [origins, sums.reserve(), *sums.comparisons(with_ibnr=True)]
-    if len(figures.segments) == 1:
-        beside += [
-            Column(name, figures.spread("origin", q)[0], foot=float(figures.spread("total", q)))
-            for name, q in _spreads(figures)
-        ]
-    title = f"Reserve by origin: {figures.headline}"
-    made_of = Exhibit.of(title, [origins, *sums.parts(), *sums.carried()], id="origins")
-    compared = Exhibit.of("How it compares", beside, id="compared")
-    return [made_of, compared] if len(compared.columns) > 2 else [made_of]
-
-
-def of_segment(figures: Figures, at: int) -> Exhibit:
-    kept = np.flatnonzero(~np.isnan(figures.grid("reserve")[at]))
-    sums = _Sums(figures, lambda grid: grid[at : at + 1, kept], axis=0)
-    origins = Column("Origin", [figures.origins[row] for row in kept], "text", foot="Total")
+    # The tables have no range for one origin of several segments.
     spreads = [
-        Column(name, figures.spread("origin", q)[at, kept], foot=figures.spread("segment", q)[at])
-        for name, q in _spreads(figures)
+        Column(name, figures.spread("origin", q)[0], foot=float(figures.spread("total", q)))
+        for name, q in _spreads(figures) * (len(figures.segments) == 1)
     ]
-    return Exhibit.of("", [origins, *sums.parts(), *sums.comparisons(), *spreads])
+    sums = _Sums(figures, lambda grid: grid.sum(axis=0))
+    return _exhibits("origin", "origins", origins, sums, spreads)
+
+
+def by_group(figures: Figures) -> list[Exhibit]:
+    """By the first segment column, where there are more."""
+    firsts = [segment_label(key[:1]) for key in figures.keys]
+    groups = {name: at for at, name in enumerate(dict.fromkeys(firsts))}
+    if not 1 < len(groups) < len(firsts):
+        return []
+    places, heading = [groups[name] for name in firsts], figures.segment_names[0]
+    sums = _Sums(figures, lambda grid: floats(np.bincount(places, grid.sum(axis=1))))
+    names = Column(heading, list(groups), "text", foot="Total")
+    return _exhibits(heading, "groups", names, sums, [])
 
 
 def by_segment(figures: Figures, linked: Sequence[int] = ()) -> list[Exhibit]:
@@ -55,12 +53,19 @@ def by_segment(figures: Figures, linked: Sequence[int] = ()) -> list[Exhibit]:
         Column(name, figures.spread("segment", q)[order], foot=float(figures.spread("total", q)))
         for name, q in _spreads(figures)
     ]
-    sums = _Sums(figures, lambda grid: grid[order], axis=1)
-    made_of = [names, *sums.parts(), *sums.carried()]
-    beside = [names, sums.reserve(), *sums.comparisons(with_ibnr=True), *spreads]
-    title = f"Reserve by segment: {figures.headline}"
-    compared = Exhibit.of("How it compares", beside, id="segments-compared")
-    return [Exhibit.of(title, made_of, id="segments"), *[compared] * (len(compared.columns) > 2)]
+    sums = _Sums(figures, lambda grid: grid.sum(axis=1)[order])
+    return _exhibits("segment", "segments", names, sums, spreads)
+
+
+def of_segment(figures: Figures, at: int) -> Exhibit:
+    kept = np.flatnonzero(~np.isnan(figures.grid("reserve")[at]))
+    sums = _Sums(figures, lambda grid: grid[0, kept], slice(at, at + 1))
+    origins = Column("Origin", [figures.origins[row] for row in kept], "text", foot="Total")
+    spreads = [
+        Column(name, figures.spread("origin", q)[at, kept], foot=figures.spread("segment", q)[at])
+        for name, q in _spreads(figures)
+    ]
+    return Exhibit.of("", [origins, *sums.parts(), *sums.comparisons(), *spreads])
 
 
 def methods_by_origin(figures: Figures) -> Exhibit:
@@ -73,13 +78,26 @@ def _spreads(figures: Figures) -> list[tuple[str, float | None]]:
     return [("Standard error", None), *((percent(q), q) for q in figures.range_levels)]
 
 
+def _exhibits(
+    by: str, id: str, names: Column, sums: "_Sums", spreads: list[Column]
+) -> list[Exhibit]:
+    """What the reserve is made of, and how it compares: one table if that fits the page."""
+    title = f"Reserve by {by}: {sums.figures.headline}"
+    made_of = [names, *sums.parts(), *sums.carried()]
+    beside = [*sums.comparisons(with_difference=True), *spreads]
+    if len((both := Exhibit.of(title, made_of + beside, id=id)).columns) <= _MOST_COLUMNS:
+        return [both]
+    compared = Exhibit.of("How it compares", [names, sums.reserve(), *beside], id=f"{id}-compared")
+    return [Exhibit.of(title, made_of, id=id), compared]
+
+
 @dataclass(frozen=True)
 class _Sums:
-    """Columns that add up: each is a grid of segments by origins, cut and then summed."""
+    """Columns that add up. `add` takes the `segments` of a grid, by origin, to a column."""
 
     figures: Figures
-    cut: Callable[[Floats], Floats]
-    axis: int
+    add: Callable[[Floats], Floats]
+    segments: slice = field(default_factory=lambda: slice(None))
 
     def reserve(self) -> Column:
         return replace(self._of("Reserve", self.figures.grid("reserve")), bold=True)
@@ -100,18 +118,21 @@ class _Sums:
         shares = self.figures.grid("allocated", table="risk_adjustment")
         yield self._of("Share of risk adjustment", shares)
 
-    def comparisons(self, *, with_ibnr: bool = False) -> Iterator[Column]:
+    def comparisons(self, *, with_difference: bool = False) -> Iterator[Column]:
         figures, held = self.figures, self.figures.case_reserves
         if figures.chain_ladder not in (None, figures.headline):
             yield self._of("Chain ladder", figures.grid("reserve", figures.chain_ladder))
         yield self._whole(figures.case_name, held)
-        if with_ibnr:
-            yield self._whole("Reserve less these", np.nan_to_num(figures.grid("reserve")) - held)
+        if with_difference:
+            yield self._whole("Reserve above these", np.nan_to_num(figures.grid("reserve")) - held)
 
     def _of(self, heading: str, grid: Floats) -> Column:
-        return Column(heading, added(self.cut(grid), self.axis), adds=True)
+        """Here NaN is a part that is absent."""
+        known = ~np.isnan(grid := grid[self.segments])
+        sums = self.add(np.where(known, grid, 0.0))
+        return Column(heading, np.where(self.add(1.0 * known) > 0, sums, np.nan), adds=True)
 
     def _whole(self, heading: str, grid: Floats) -> Column:
         """Here NaN is an unknown part, and a sum that left it out would look like the whole."""
-        sums = self.cut(grid).sum(self.axis)
+        sums = self.add(grid[self.segments])
         return Column(heading, sums, adds=not np.isnan(sums).any())

@@ -51,7 +51,7 @@ def columns(
             plot.box(
                 [at - half, at + half], [end - height, end], colour, name if keyed else "", tip
             )
-    for (name, values), colour in zip((marks or {}).items(), (AMBER, RED), strict=False):
+    for (name, values), colour in zip((marks or {}).items(), (RED, AMBER), strict=False):
         tips = [f"{a}, {name}: {shown(b)}" for a, b in zip(labels, floats(values), strict=True)]
         plot.dots(range(len(labels)), values, colour, name, tips, 4.5 if len(labels) < 40 else 2.5)
     return plot
@@ -121,7 +121,7 @@ def lines(
     width: int = HALF,
 ) -> Plot:
     """Each series has a value for each of the named axis's labels."""
-    y = Axis.of(*series.values(), rule[1], kind=kind, zero=kind != "share")
+    y = Axis.of(*series.values(), rule[1], 1 if kind == "share" else 0, kind=kind, zero=False)
     plot, places = Plot(title, x, y, width), [at for at, _ in x.ticks]
     plot.line([x.low, x.high], [rule[1]] * 2, GREY, rule[0], dashed=True)
     for position, (name, values) in enumerate(series.items()):

@@ -14,6 +14,7 @@ from claimwatch.publish.report.numbers import Kind, added, decimals_for, floats,
 _MOST_ROWS = 1_000
 # A longer table scrolls in a box, and can be searched.
 _LONG = 25
+_LONG_TEXT = 40
 _SHADES = 6
 
 
@@ -101,9 +102,10 @@ def _cells(column: Column, decimals: int) -> list[str]:
     """Put together as strings, since a page may have a hundred thousand cells."""
     if column.kind == "text":
         words = list(column.values)[:_MOST_ROWS]
+        wraps = "t wraps" if any(len(word) > _LONG_TEXT for word in words) else "t"
         links = column.links or [None] * len(words)
         return [
-            f'<td class="t">{tag("a", word, href=f"#{link}") if link else text(word)}'
+            f'<td class="{wraps}">{tag("a", word, href=f"#{link}") if link else text(word)}'
             for word, link in zip(words, links, strict=False)
         ]
     figures = [shown(v, column.kind, decimals) for v in floats(column.values)[:_MOST_ROWS].tolist()]

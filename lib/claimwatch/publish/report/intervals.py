@@ -125,10 +125,10 @@ def _in_words(found: Coverage, sample: str) -> str:
         return f"None of the {_SAMPLES[sample]} has a claim, so no guarantee could be checked."
     words = f"On {_SAMPLES[sample]}, "
     if short := list(rows.index[rows["short"]]):
-        words += f"{', '.join(short)} fell short of {level} by more than chance explains."
+        words += f"{', '.join(short)} fell short of {level} by over two standard errors."
     else:
         who = "no method fell" if len(rows) > 1 else f"{rows.index[0]} did not fall"
-        words += f"{who} short of {level} by more than chance explains."
+        words += f"{who} short of {level} by over two standard errors."
     if unbounded := list(rows.index[np.isinf(rows["mean_width"])]):
         words += f" Some bounds of {', '.join(unbounded)} are infinite, and so cover anything."
     sound = rows[~rows["short"] & np.isfinite(rows["interval_score"])]

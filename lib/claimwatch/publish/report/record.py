@@ -1,6 +1,7 @@
 """What every report ends with: the findings, the input and the settings."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -15,6 +16,8 @@ from claimwatch.publish.text import counted
 
 WITHHELD = "They are in the run folder's report.html; mlflow.claim_rows: true puts them here too."
 _OPEN_FINDINGS, _MOST_FINDINGS, _LONGEST = 20, 500, 2_000
+# As `Book.about` writes it, after any valuation and method.
+_OF_A_SEGMENT = re.compile(r"((?:[^\[]*: )?)\[(.+?=.*?)\] (.+)")
 # Settings that only another command reads.
 _UNUSED = {
     "reserve": {"policies", "target", "intervals", "backtest"},
@@ -64,7 +67,7 @@ def _findings(run: Run) -> Iterator[Block]:
     if not count:
         yield paragraph("The checks on the data and on the methods raised no warning.")
         return
-    shown = [_cut(warning) for warning in run.warnings[:_MOST_FINDINGS]]
+    shown = _gathered(run.warnings[:_MOST_FINDINGS])
     parts = [listed(shown[:_OPEN_FINDINGS])]
     if rest := shown[_OPEN_FINDINGS:]:
         parts.append(folded(f"{len(rest):,} more", listed(rest)))
@@ -72,6 +75,21 @@ def _findings(run: Run) -> Iterator[Block]:
         parts.append(note(f"All {count:,} are in {MANIFEST}."))
     instead = f"The run has {counted(count, 'finding')}. Findings may quote the input. {WITHHELD}"
     yield ClaimRows(joined(parts), instead)
+
+
+def _gathered(warnings: list[str]) -> list[object]:
+    """What is said alike of several segments is said once."""
+    alike: dict[str, list[tuple[str, str]]] = {}
+    for warning in map(_cut, warnings):
+        found = _OF_A_SEGMENT.fullmatch(warning)
+        words, segment = (found[1] + found[3], found[2]) if found else (warning, "")
+        alike.setdefault(words, []).append((segment, warning))
+    return [
+        joined([words, note(f"In {len(each)} segments: ", "; ".join(name for name, _ in each))])
+        if len(each) > 1
+        else each[0][1]
+        for words, each in alike.items()
+    ]
 
 
 def _settings(run: Run) -> Iterator[Block]:

@@ -19,7 +19,7 @@ from claimwatch.publish.report.figures import Figures
 from claimwatch.publish.report.markup import folded, joined, note, paragraph, side_by_side, tag
 from claimwatch.publish.report.numbers import floats, percent, shown
 from claimwatch.publish.report.page import Block, ClaimRows, Page
-from claimwatch.publish.report.plot import AMBER, NAVY, Axis, Plot
+from claimwatch.publish.report.plot import AMBER, NAVY, WIDE, Axis, Plot
 from claimwatch.publish.report.record import WITHHELD, add_record, new_page
 from claimwatch.publish.report.trees import trees_section
 from claimwatch.publish.report.triangles import heat_map, square, triangle, triangles_section
@@ -72,10 +72,11 @@ def _segments(figures: Figures) -> Iterator[Markup]:
     sizes = np.cumsum([len(cells_of.get(segment, ())) for segment in largest])
     detailed = largest[: max(1, int((sizes <= _MOST_CELLS).sum()))]
     reserves = np.nansum(figures.grid("reserve"), axis=1)
+    yield from map(table, breakdowns.by_group(figures))
     if len(top := largest[:_MOST_BARS]) > 1:
         which = f"The {len(top)} largest" if len(top) < len(reserves) else "The segments'"
         names = [figures.segments[at] for at in top]
-        yield bars(f"{which} reserves", names, reserves[top], width=760).figure()
+        yield bars(f"{which} reserves", names, reserves[top], WIDE).figure()
     yield from map(table, breakdowns.by_segment(figures, detailed))
     parts = []
     for segment in detailed:
