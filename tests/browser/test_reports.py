@@ -34,6 +34,18 @@ def assert_verdict_is_the_tables(page, run):
     assert (figure(page, "best"), figure(page, "error")) == (misses.idxmin(), f"{misses.min():.1%}")
 
 
+def assert_trees_are_the_rules(page, run):
+    leaves = run.table("rules").query("tree == 'frequency' and target == 'closed'")
+    leaves = leaves.sort_values(["claims", "first_lag", "leaf"], ascending=[False, True, True])
+    drawn = page.locator("#trees tbody tr:not(:has(b))").evaluate_all(
+        "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    )
+    assert leaves["leaf"].max() > 1
+    for (condition, rows, closed, *_), leaf in zip(drawn, leaves.itertuples(), strict=True):
+        assert (rows, closed) == (f"{leaf.rows:,.0f}", f"{leaf.value:.1%}")
+        assert condition.split()[0].lower() in leaf.rule.lower()
+
+
 def test_the_watcher_sees_errors_and_requests(watched, tmp_path):
     (path := tmp_path / "bad.html").write_text("<img src='absent.png'><script>absent()</script>")
     _, faults = watched(path)
@@ -51,7 +63,7 @@ def test_loss_runs(spark, shared, opened, tmp_path):
     gaps = claims.set_index("claim_id").eval("reserve - case_reserve")
     assert first_column(page, "above") == list(gaps.nlargest(15).index)
     assert first_column(page, "event-0")
-    assert "claim_type is" in page.locator("#trees").text_content()
+    assert_trees_are_the_rules(page, run)
     assert page.pdf().startswith(b"%PDF")
 
 
@@ -65,7 +77,7 @@ def test_schedule_p_can_be_searched_sorted_and_opened_by_segment(spark, shared, 
     reserves = rows.groupby(rows["lob"] + ", " + rows["group_code"])["reserve"].sum()
     assert len(first_column(page, "segments")) == len(reserves) == 200
     for _ in range(2):
-        page.locator("table#segments th", has_text="Reserve").click()
+        page.locator("table#segments th").get_by_text("Reserve", exact=True).click()
     assert first_column(page, "segments")[0] == reserves.idxmin()
     line = rows["lob"].iloc[0]
     page.locator("input").first.fill(line)

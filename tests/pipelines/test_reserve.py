@@ -117,15 +117,12 @@ def test_the_watch_table_says_what_held_at_the_valuation(run, ledger):
         assert held[event].tolist() == truth[held[event].index].tolist()
 
 
-def test_the_report_is_whole_and_draws_the_trees_that_the_rules_describe(run):
+def test_the_report_and_the_workbook_are_whole(run):
     page = report(run)
     assert "could not be drawn" not in page.words
     assert "reserves.xlsx" in run.manifest["files"]
     assert page.figures["case-reserves"] == f"{run.table('claims')['case_reserve'].sum():,.0f}"
-    leaves = run.table("rules").query("tree == 'frequency' and target == 'closed'")
-    assert leaves["leaf"].max() > 0
-    for leaf in leaves.itertuples():
-        assert f"{leaf.rows:,.0f}{leaf.value:.1%}" in page.words
+    assert "north: Live claims at lag" in page.words
 
 
 def test_the_manifest_and_models_say_what_was_run(run):

@@ -98,7 +98,7 @@ def show_reserves(run: Run) -> None:
         say(basis)
 
 
-def _carried(run: Run, methods: Sequence[str]) -> list[list[str]]:
+def _carried(run: Run, methods: list[str]) -> list[list[str]]:
     """Rows that lead from each method's reserve to the figure for the balance sheet."""
     rows = {}
     if "discounted" in run.tables:

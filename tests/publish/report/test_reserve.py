@@ -104,7 +104,7 @@ def test_discounting_and_the_risk_adjustment_lead_to_the_figure_to_carry(tmp_pat
     page = report(with_tables(run, discounted=discounted, risk_adjustment=margins))
     assert page.table("carried").loc["mine"].tolist() == ["3,000", "100", "2,900", "200", "3,100"]
     assert page.table("origins").loc["Total", "Share of risk adjustment"] == "200"
-    assert "Discounted and with the risk adjustment, it is 3,100." in page.words
+    assert "Discounted and with the risk adjustment, the reserve is 3,100." in page.words
     assert "At 5% a year." in page.words
     show_reserves(run)
     assert re.search(r"With risk adjustment +3,100\s+At 5% a year", capsys.readouterr().out)
@@ -116,7 +116,7 @@ def test_an_unknown_part_leaves_a_sum_unknown(tmp_path):
     page = report(reserve_run(tmp_path, segments=segments, segments_by=["line"]))
     assert "case-reserves" not in page.figures
     assert page.table("origins")["Ultimate"].tolist() == ["", "7,400", "10,800", ""]
-    assert page.table("origins-compared")["Case reserves"].tolist() == ["", "800", "3,000", ""]
+    assert page.table("origins")["Case reserves"].tolist() == ["", "800", "3,000", ""]
 
 
 NOTHING = Projection(np.zeros((3, 3)), np.zeros(3))
@@ -170,6 +170,18 @@ def test_users_text_stays_text(tmp_path):
     assert run.table("reserves")[names[1]].unique().tolist() == names
     written = pd.read_csv(run.path / "reserves.csv", dtype=str)[names[1]].unique().tolist()
     assert written[:2] == ["'=1+1", "<b>x</b>"]
+
+
+def test_segments_add_up_by_their_first_column_and_share_their_findings(tmp_path):
+    segments = dict.fromkeys([("motor", "1"), ("motor", "2"), ("home", "1")], triangles())
+    odd = replace(BY_CLAIM, warnings=("It is odd.",))
+    run = reserve_run(
+        tmp_path, {"mine": [odd, BY_CLAIM, odd]}, segments, segments_by=["line", "firm"]
+    )
+    page = report(run)
+    reserves = {"motor": "6,000", "home": "3,000", "Total": "9,000"}
+    assert page.table("groups")["Reserve"].to_dict() == reserves
+    assert "mine: It is odd.In 2 segments: line=motor, firm=1; line=home, firm=1" in page.words
 
 
 def test_a_segment_column_may_have_any_name(tmp_path):

@@ -79,18 +79,18 @@ def _make_up(figures: Figures) -> str:
 
 def _points(figures: Figures) -> Iterator[str]:
     reserve, tail = figures.total("reserve"), figures.total("tail")
+    if carried := totals.carried(figures):
+        last = carried.columns[-1]
+        if len(carried.columns) > 2 and not math.isnan(last.values[0]):
+            steps = "Discounted and with" if "discounted" in figures.run.tables else "With"
+            basis = "Discounted" if last.heading == "Discounted" else f"{steps} the risk adjustment"
+            yield f"{basis}, the reserve is {shown(last.values[0])}."
     yield _make_up(figures)
     if (base := figures.chain_ladder) is None:
         yield "Add chain_ladder to the config's methods to compare the reserve with it."
     elif tail and not figures.total("tail", base):
         without = _beside(reserve - tail, figures.total("reserve", base)).lower()
         yield f"Chain ladder has no tail here. Without the tail, {without}."
-    if carried := totals.carried(figures):
-        last = carried.columns[-1]
-        if len(carried.columns) > 2 and not math.isnan(last.values[0]):
-            steps = "Discounted and with" if "discounted" in figures.run.tables else "With"
-            basis = "Discounted" if last.heading == "Discounted" else f"{steps} the risk adjustment"
-            yield f"{basis}, it is {shown(last.values[0])}."
 
 
 def _evidence(figures: Figures) -> Iterator[str]:

@@ -124,7 +124,10 @@ class _Sums:
             yield self._of("Chain ladder", figures.grid("reserve", figures.chain_ladder))
         yield self._whole(figures.case_name, held)
         if with_difference:
-            yield self._whole("Reserve above these", np.nan_to_num(figures.grid("reserve")) - held)
+            yield self._whole(
+                f"Reserve less {figures.case_name.lower()}",
+                np.nan_to_num(figures.grid("reserve")) - held,
+            )
 
     def _of(self, heading: str, grid: Floats) -> Column:
         """Here NaN is a part that is absent."""

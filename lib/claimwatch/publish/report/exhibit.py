@@ -15,6 +15,7 @@ _MOST_ROWS = 1_000
 # A longer table scrolls in a box, and can be searched.
 _LONG = 25
 _LONG_TEXT = 40
+_ON_PAPER = 12
 _SHADES = 6
 
 
@@ -86,9 +87,11 @@ def table(exhibit: Exhibit) -> Markup:
     box = (
         "box long" if exhibit.layout == "list" and exhibit.rows > _LONG else f"box {exhibit.layout}"
     )
+    # Paper cannot scroll.
+    fit = f"--fit:{_ON_PAPER / len(columns):.2f}" if len(columns) > _ON_PAPER else None
     parts = [
         tag("h3", exhibit.title) if exhibit.title else "",
-        tag("div", tag("table", content, id=exhibit.id), class_=box),
+        tag("div", tag("table", content, id=exhibit.id), class_=box, style=fit),
         note(remark) if remark else "",
     ]
     return tag("div", joined(parts), class_="exhibit")

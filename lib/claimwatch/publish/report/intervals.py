@@ -216,7 +216,10 @@ def _against_actual(found: Coverage) -> Iterator[Block]:
             panels.append(plot.figure())
     if panels:
         yield side_by_side(*panels, small=small)
-        yield note("A point is the mean of about a tenth of the policies, ranked by prediction.")
+        yield note(
+            "A point is the mean of about a tenth of the policies, ranked by prediction. Those "
+            "with the same prediction share a point."
+        )
     drawings = []
     for name, title in _DRAWINGS.items():
         if (path := found.run.path / name).exists():

@@ -74,7 +74,7 @@ class Axis:
         along = floats(values).clip(min(self.low, self.high), max(self.low, self.high))
         if self.log:
             return floats(np.log(along / self.low) / math.log(self.high / self.low))
-        return (along - self.low) / (self.high - self.low)
+        return floats((along - self.low) / (self.high - self.low))
 
 
 class Plot:

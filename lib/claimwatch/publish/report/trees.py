@@ -74,8 +74,8 @@ def trees_section(figures: Figures) -> Iterator[Markup]:
     some = f"{len(drawn):,} of {len(trees):,} trees are drawn. " * (len(drawn) < len(trees))
     yield note(
         "Rows are claims, each counted once for every lag that the tree covers. A mean amount is "
-        f"over the rows that had one. {some}The file rules.csv has every tree, with the further "
-        "splits that set the amounts."
+        f"over the rows that paid one, without recoveries. {some}"
+        "The file rules.csv has every tree, with the further splits that set the amounts."
     )
 
 
