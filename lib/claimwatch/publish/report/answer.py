@@ -45,17 +45,15 @@ def _tiles(figures: Figures) -> Iterator[Markup]:
         base = figures.total("reserve", figures.chain_ladder)
         yield tile("Chain ladder on paid", shown(base), _beside(reserve, base), "chain-ladder")
     if not math.isnan(held := float(figures.case_reserves.sum())):
-        remark = (
-            f"The reserve is {shown(abs(reserve - held))} {'more' if reserve >= held else 'less'}"
-        )
+        remark = _beside(reserve, held, as_share=False)
         yield tile(figures.case_name, shown(held), remark, "case-reserves")
 
 
-def _beside(reserve: float, other: float) -> str:
-    gap = float(change(reserve, other))
+def _beside(reserve: float, other: float, *, as_share: bool = True) -> str:
     if math.isclose(reserve, other, abs_tol=1e-6):
         return "The reserve is the same"
-    size = shown(abs(gap), "share") if abs(gap) < 10 and other > 0 else shown(abs(reserve - other))
+    gap = abs(reserve - other)
+    size = shown(gap / other, "share") if as_share and gap < 10 * other else shown(gap)
     return f"The reserve is {size} {'higher' if reserve > other else 'lower'}"
 
 
@@ -90,7 +88,7 @@ def _points(figures: Figures) -> Iterator[str]:
         yield "Add chain_ladder to the config's methods to compare the reserve with it."
     elif tail and not figures.total("tail", base):
         without = _beside(reserve - tail, figures.total("reserve", base)).lower()
-        yield f"Chain ladder has no tail here. Without the tail, {without}."
+        yield f"Chain ladder has no tail here. Compared with it before the tail, {without}."
 
 
 def _evidence(figures: Figures) -> Iterator[str]:
@@ -102,7 +100,7 @@ def _evidence(figures: Figures) -> Iterator[str]:
         yield f"{label}: {verdict}" if len(verdicts) > 1 or label != figures.headline else verdict
     yield _bias(figures)
     if not verdicts:
-        yield "This run holds no backtest. To score its methods, run claimwatch backtest."
+        yield "This run holds no backtest scores. To get them, run claimwatch backtest."
 
 
 def _bias(figures: Figures) -> str:

@@ -85,11 +85,7 @@ def _run_offs(
         projected = paid[row, last] + due[row].cumsum()[last:]
         run_offs.append(RunOff(row, paid[row], np.arange(last, due.shape[1]), projected))
     labels = [*map(str, range(width)), *["Tail"] * has_tail]
-    return run_offs, Axis.named(labels, f"Lag in {_periods(figures)}")
-
-
-def _periods(figures: Figures) -> str:
-    return "half years" if figures.calendar.grain == "half" else f"{figures.calendar.grain}s"
+    return run_offs, Axis.named(labels, f"Lag in {figures.period_name}s")
 
 
 def _all_origins(figures: Figures, run_offs: list[RunOff], lags: Axis) -> Markup:

@@ -39,6 +39,7 @@ class Figures:
     def __init__(self, run: Run) -> None:
         self.run, self.config = run, run.manifest["config"]
         self.calendar = calendar_of(self.config)
+        self.period_name = self.calendar.grain.replace("half", "half year")
         self.valuation = date.fromisoformat(run.manifest["valuation"])
         reserves = run.table("reserves")
         self.methods: list[str] = list(reserves["method"].unique())
