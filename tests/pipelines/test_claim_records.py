@@ -43,7 +43,9 @@ def test_explain_agrees_with_the_run_in_each_segment(run, tmp_path):
         assert_allclose(rules["probability"], watched["probability"][rules.index], atol=1e-12)
         # The run's own list of rules has the same words, with the same chances.
         words = rules["rule"].iloc[0].partition(" and ")[2] or "every claim"
-        listed = run.table("rules").query("claims == 'live' and first_lag == 0 and rule == @words")
-        listed = listed[(listed["region"] == claim.region) & (listed["tree"] == "frequency")]
+        listed = run.table("rules").query(
+            "claims == 'live' and first_lag == 0 and tree == 'frequency'"
+        )
+        listed = listed[(listed["region"] == claim.region) & (listed["rule"] == words)]
         assert_allclose(listed["value"], rules["probability"][listed["target"]], atol=1e-12)
         assert len(listed) == len(rules)

@@ -20,10 +20,12 @@ def add_claim_records(
     writer: RunWriter, book: Book, forecasts: Mapping[str, Forecast]
 ) -> dict[str, Any]:
     """Returns the manifest's keys that say where each thing is."""
-    return {"history_columns": _add_history(writer, book), "trees": _add_trees(writer, forecasts)}
+    assert book.claims is not None
+    columns = _add_history(writer, book)
+    return {"history_columns": columns, "trees": _add_trees(writer, forecasts, book.claims.count)}
 
 
-def _add_history(writer: RunWriter, book: Book) -> dict[str, dict[str, str | None]]:
+def _add_history(writer: RunWriter, book: Book) -> dict[str, dict[str, str]]:
     """For each payment type, reserve type and flag, the name of the column that holds it."""
     assert book.claims is not None
     layout = book.claims.layout
@@ -49,18 +51,18 @@ def _add_history(writer: RunWriter, book: Book) -> dict[str, dict[str, str | Non
     }
     table = labelled_in_spark(book.claims.history.select(*fixed, *own.values()), book)
     headings = table.columns[: len(table.columns) - len(own)]
-    found: dict[str, dict[str, str | None]] = {
+    found: dict[str, dict[str, str]] = {
         kind: dict.fromkeys(columns, kind) for kind, columns in kinds.items()
     }
     for kind, name in own:
         headings += segment_headings([f"{kind}_{name}"], headings)
         found[kind][name] = headings[-1]
-    writer.add_spark_table("claim_history", table.toDF(*headings))
+    writer.add_spark_table("claim_history", table.toDF(*headings), rows=book.claims.history.count())
     return found
 
 
 def _add_trees(
-    writer: RunWriter, forecasts: Mapping[str, Forecast]
+    writer: RunWriter, forecasts: Mapping[str, Forecast], claims: int
 ) -> dict[str, list[dict[str, Any]]]:
     """Trees that a blend shares with a method beside it are stored once."""
     names = slugs(forecasts)
@@ -79,5 +81,5 @@ def _add_trees(
             found.setdefault(label, []).append({"model": model, **where})
     if vectors:
         table = reduce(lambda a, b: a.unionByName(b, allowMissingColumns=True), vectors.values())
-        writer.add_spark_table("claim_features", table)
+        writer.add_spark_table("claim_features", table, rows=claims * len(vectors))
     return found

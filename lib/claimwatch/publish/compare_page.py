@@ -31,7 +31,7 @@ def compare_page(
         f"From the runs {opening.location} and {closing.location}",
     )
     page.add("The answer", _answer(tables["bridge"], bridge, experience, warnings))
-    page.add("Bridge", _bridge(bridge, segments))
+    page.add(f"The bridge by {method}", _bridge(bridge, segments))
     page.add("Actual against expected", _experience(experience, segments))
     if (largest := tables.get("largest_movements")) is not None:
         page.add("Claims", (table(exhibits.movers(rows, segments)) for rows in [largest]))

@@ -1,6 +1,7 @@
 """The page of `explain`."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -14,7 +15,7 @@ from claimwatch.publish.explanation import Explanation
 from claimwatch.publish.report import charts
 from claimwatch.publish.report.exhibit import Exhibit, table
 from claimwatch.publish.report.markup import listed, note, paragraph, side_by_side, tile, tiles
-from claimwatch.publish.report.numbers import percent, shown
+from claimwatch.publish.report.numbers import decimals_for, percent, shown
 from claimwatch.publish.report.page import Page
 from claimwatch.publish.report.plot import AMBER, NAVY, RED, Axis, Plot
 
@@ -43,7 +44,10 @@ def _answer(found: Explanation, made: Mapping[str, Exhibit]) -> Iterator[Markup]
     latest, own, each = found.latest, found.reserve, []
     if own is not None:
         level = percent(found.claim.run.manifest["config"]["level"])
-        bounds = f"{level} between {shown(own['lower'])} and {shown(own['upper'])}"
+        ends = [own["lower"], own["upper"]]
+        bounds = f"{level} between " + " and ".join(
+            shown(e, decimals=decimals_for(ends)) for e in ends
+        )
         remark = "" if np.isnan(own["upper"]) else bounds
         each.append(tile(f"Reserve by {found.method}", shown(own["reserve"]), remark, "reserve"))
     if not np.isnan(latest["case_reserve"]):
@@ -63,8 +67,9 @@ def _history(found: Explanation, exhibit: Exhibit) -> Iterator[Markup]:
     states = rows[["paid", "case_reserve"]].set_axis(periods).reindex(every, method="ffill")
     parts = {"Paid to date": states["paid"], "Case reserve": states["case_reserve"]}
     labels = [f"{calendar.end(period):%Y-%m}" for period in every]
-    yield side_by_side(charts.columns("At each period's end", labels, parts).figure())
-    yield table(exhibit)
+    if len(labels) > 1:
+        yield side_by_side(charts.columns("At each period's end", labels, parts).figure())
+    yield table(replace(exhibit, title=""))
 
 
 def _paths(found: Explanation, made: Mapping[str, Exhibit]) -> Iterator[Markup]:

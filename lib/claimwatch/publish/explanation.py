@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from claimwatch.publish.report.numbers import percent, shown
+from claimwatch.publish.report.numbers import decimals_for, percent, shown
 from claimwatch.publish.stored_claim import StoredClaim
 
 
@@ -36,13 +37,14 @@ class Explanation:
         case, own = self.latest["case_reserve"], self.reserve
         if own is None:
             return "No method in this run reserves single claims, so there is only its history."
-        said = f"{self.method} reserves {shown(own['reserve'])}"
+        amount = partial(shown, decimals=decimals_for([own["reserve"], case]))
+        said = f"{self.method} reserves {amount(own['reserve'])}"
         if np.isnan(case):
             return f"{said}. The extract has no case reserves to set against that."
         if abs(gap := own["reserve"] - case) < 0.005:
             return f"{said}, the same as the case reserve."
         side = "more" if gap > 0 else "less"
-        return f"{said}, which is {shown(abs(gap))} {side} than the case reserve of {shown(case)}."
+        return f"{said}, {amount(abs(gap))} {side} than the case reserve of {amount(case)}."
 
     @property
     def notes(self) -> list[str]:
@@ -76,7 +78,7 @@ class Explanation:
             return
         yield (
             "The paths show the claim's own randomness under the fitted trees. They leave out "
-            "error in the trees, so they differ from the run's calibrated bounds."
+            "error in the trees, so their range may differ from the bounds in the run."
         )
         if first["layer"]:
             yield (
