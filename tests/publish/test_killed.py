@@ -49,6 +49,6 @@ def test_an_overwrite_killed_at_any_point_leaves_a_whole_run_and_a_rerun_works(r
         found.add(mark_of(out))
         assert mark_of(write(out, mark=3, overwrite=True).path) == 3
         (notes,) = out.parent.glob("*/notes.txt")
-        assert notes.parent == out or f"A killed run left {notes.parent}." in caplog.text
+        assert notes.parent == out or f"An earlier run left {notes.parent}." in caplog.text
     assert found == {1, 2}
     assert moved_aside == caplog.text.count("Put back") == (swap == "by renames")

@@ -96,6 +96,39 @@ def test_the_users_own_files_survive_an_overwrite(out):
     assert (out / "notes.txt").read_text() == "signed off"
 
 
+@pytest.mark.parametrize("new_has_models", [False, True])
+def test_the_users_files_in_a_subfolder_survive_and_the_old_models_do_not(out, new_has_models):
+    write(out, meanwhile=lambda run: run.add_model("old", {}, {}))
+    (out / "models" / "drafts").mkdir()
+    theirs = ["my_review.txt", "drafts/first.txt"]
+    for name in theirs:
+        (out / "models" / name).write_text(name)
+    for mark in (2, 3):
+        write(out, mark, True, lambda run: new_has_models and run.add_model("new", {}, {}))
+        assert [(out / "models" / name).read_text() for name in theirs] == theirs
+    assert [path.name for path in out.glob("models/*.json")] == ["new.json"] * new_has_models
+    assert list(out.parent.iterdir()) == [out]
+
+
+@pytest.mark.parametrize("name", ["claims.parquet/notes.txt", "models/new.json"])
+def test_a_file_that_cannot_move_to_the_new_run_keeps_the_old_folder(spark, out, name, caplog):
+    def fill(model):
+        return lambda run: (
+            run.add_spark_table("claims", spark.range(2)),
+            run.add_model(model, {}, {}),
+        )
+
+    write(out, meanwhile=fill("old"))
+    write(out, overwrite=True, meanwhile=fill("old"))
+    assert list(out.parent.iterdir()) == [out]
+    (out / name).write_text("mine")
+    run = write(out, overwrite=True, meanwhile=fill("new"))
+    (kept,) = out.parent.glob("*.replaced")
+    assert (kept / name).read_text() == "mine"
+    assert f"still in {kept}" in caplog.text
+    assert len(run.table("claims")) == 2
+
+
 @pytest.mark.parametrize("file", ["thesis.txt", "manifest.json"])
 def test_a_folder_that_is_not_a_run_is_never_replaced(out, file):
     def fill(_):

@@ -26,7 +26,7 @@ def recover(place: Path) -> None:
             log.warning("Put back the run in %s, which a killed run had moved aside.", place)
         elif folder.suffix in (OLD, REPLACED):
             log.warning(
-                "A killed run left %s. Take out any files of your own, and delete it.", folder
+                "An earlier run left %s. Take out any files of your own, and delete it.", folder
             )
 
 

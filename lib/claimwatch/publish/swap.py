@@ -3,7 +3,9 @@
 import ctypes
 import errno
 import os
+import re
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 
 from claimwatch.publish.destination import Destination
@@ -15,6 +17,9 @@ _AT_WORKING_FOLDER = -100
 # RENAME_EXCHANGE on Linux, and RENAME_SWAP on macOS.
 _EXCHANGE = 2
 _UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP}
+_SPARK_FILE = re.compile(
+    r"\.?(part-\d+-.*\.parquet|_SUCCESS|_temporary|_committed_.*|_started_.*)(\.crc)?"
+)
 
 
 def put_in_place(staged: Path, destination: Destination) -> None:
@@ -68,16 +73,42 @@ def _exchange_in_steps(new: Path, target: Path, spare: Path) -> None:
     spare.rename(new)
 
 
+def subfolder_files(folder: Path) -> list[str]:
+    """For the manifest. Spark's files are known by their names, so they are not listed."""
+    inside = (path.relative_to(folder) for path in folder.glob("*/**/*"))
+    return sorted(path.as_posix() for path in inside if not _is_in_table(path))
+
+
 def _retire(old: Path, target: Path) -> None:
-    """Delete what claimwatch wrote. What the user kept beside it moves to the new run."""
-    ours = {MANIFEST, *(read_manifest(old) or {}).get("files", [])}
-    for entry in list(old.iterdir()):
-        if entry.name not in ours:
-            if (target / entry.name).exists():
-                raise FileExistsError(errno.EEXIST, f"the new run has its own {entry.name}")
-            entry.rename(target / entry.name)
-            log.warning("Kept %s, which was in the old run's folder.", target / entry.name)
+    """Delete what claimwatch wrote. What the user kept among it moves to the new run."""
+    manifest = read_manifest(old) or {}
+    if "subfolder_files" not in manifest:
+        raise OSError(errno.EINVAL, "its manifest does not say which files claimwatch wrote")
+    ours = {MANIFEST, *manifest["files"], *manifest["subfolder_files"]}
+    for name in list(_added(old, Path(), ours)):
+        if _is_in_table(name):
+            raise OSError(errno.EINVAL, f"{name} would become part of the new run's table")
+        if os.path.lexists(target / name):
+            raise FileExistsError(errno.EEXIST, f"the new run has its own {name}")
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        (old / name).rename(target / name)
+        log.warning("Kept %s, which was in the old run's folder.", target / name)
     shutil.rmtree(old)
+
+
+def _added(run: Path, under: Path, ours: set[str]) -> Iterator[Path]:
+    for entry in (run / under).iterdir():
+        name = under / entry.name
+        if _is_in_table(name) and _SPARK_FILE.fullmatch(entry.name):
+            continue
+        if name.as_posix() not in ours:
+            yield name
+        elif entry.is_dir() and not entry.is_symlink():
+            yield from _added(run, name, ours)
+
+
+def _is_in_table(name: Path) -> bool:
+    return len(name.parts) > 1 and name.parts[0].endswith(".parquet")
 
 
 def _flush(folder: Path) -> None:

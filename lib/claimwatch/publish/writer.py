@@ -35,7 +35,7 @@ from claimwatch.publish.leftovers import staging_folder
 from claimwatch.publish.record import Record, read_record, write_record
 from claimwatch.publish.remote import RemoteFolder
 from claimwatch.publish.run import FORMAT, FORMAT_VERSION, MANIFEST, Run, spark_pattern
-from claimwatch.publish.swap import put_in_place
+from claimwatch.publish.swap import put_in_place, subfolder_files
 from claimwatch.publish.tracking import Tracker
 from claimwatch.runtime.progress import log
 
@@ -185,6 +185,7 @@ class RunWriter:
                 "warnings": list(dict.fromkeys([*self._warnings, *tracker.warnings])),
                 "mlflow_run_id": tracker.run_id,
                 "files": sorted({*self._sent, *(path.name for path in self.folder.iterdir())}),
+                "subfolder_files": subfolder_files(self.folder),
             }
             write_json(manifest, self.folder / MANIFEST)
             if self._remote:
