@@ -1,7 +1,6 @@
 """Results in the terminal. Whatever a user wrote is shown as text, never obeyed as markup."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 
 from rich import box
@@ -11,17 +10,15 @@ from rich.table import Table
 from rich.text import Text
 
 from claimwatch.publish.run import MANIFEST, Run
-from claimwatch.runtime.redact import redact
+from claimwatch.publish.text import segment_label, visible
 
-# Control characters other than a new line, and the marks that reorder text.
-_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+REPORT, WORKBOOK = "report.html", "reserves.xlsx"
 _MOST_WARNINGS = 15
 _MOST_SEGMENTS = 20
 
 
 def plain(text: object, style: str = "") -> Text:
-    shown = _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], redact(str(text)))
-    return Text(shown, style)
+    return Text(visible(text), style)
 
 
 def say(text: object = "", style: str = "", *, stderr: bool = False) -> None:
@@ -59,7 +56,10 @@ def show_run(run: Run) -> None:
         say(f"Warning: {warning}", "yellow", stderr=True)
     if (more := len(run.warnings) - _MOST_WARNINGS) > 0:
         say(f"{more:,} more warnings are in {MANIFEST}.", "yellow", stderr=True)
-    say(f"Run folder: {run.path}")
+    say(f"Run folder: {run.location}")
+    for label, name in (("Report", REPORT), ("Workbook", WORKBOOK)):
+        if name in run.manifest["files"]:
+            say(f"{label}: {run.location.rstrip('/')}/{name}")
     if run_id := run.manifest["mlflow_run_id"]:
         say(f"MLflow run: {run_id}")
 
@@ -82,14 +82,30 @@ def show_reserves(run: Run) -> None:
     errors = spread[spread["scope"] == "total"].groupby("method")["std_error"].first()
     if len(errors):
         footer.append(["Standard error", "", *map(amount, errors.reindex(methods))])
+    footer += _carried(run, methods)
     title = f"{run.manifest['config']['name']}: reserves at {run.manifest['valuation']}"
     headings = ["Paid to date", *methods]
     show_table(title, ["Origin", *headings], summed_by(map(str, first["origin"])), footer)
     if names := run.manifest["config"]["segments"]:
         # The segment columns follow `method`.
         keys = first.iloc[:, 1 : 1 + len(names)].to_numpy()
-        rows = summed_by(", ".join(value or "(blank)" for value in key) for key in keys)
+        rows = summed_by(map(segment_label, keys))
         if len(rows) <= _MOST_SEGMENTS:
             show_table("By segment", [", ".join(names), *headings], rows)
     for label, verdict in run.manifest["verdicts"].items():
         say(f"{label}: {verdict}")
+    for basis in run.manifest.get("basis", {}).values():
+        say(basis)
+
+
+def _carried(run: Run, methods: list[str]) -> list[list[str]]:
+    """Rows that lead from each method's reserve to the figure for the balance sheet."""
+    rows = {}
+    if "discounted" in run.tables:
+        rows["Discounted"] = run.table("discounted").groupby("method")["discounted"].sum()
+    if "risk_adjustment" in run.tables:
+        margins = run.table("risk_adjustment")
+        totals = margins[margins["scope"] == "total"].set_index("method")
+        rows["Risk adjustment"] = totals["risk_adjustment"]
+        rows["With risk adjustment"] = totals["best_estimate"] + totals["risk_adjustment"]
+    return [[label, "", *map(amount, own.reindex(methods))] for label, own in rows.items()]
