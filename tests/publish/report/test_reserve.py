@@ -184,12 +184,23 @@ def test_segments_add_up_by_their_first_column_and_share_their_findings(tmp_path
     assert "mine: It is odd.In 2 segments: line=motor, firm=1; line=home, firm=1" in page.words
 
 
-def test_a_segment_column_may_have_any_name(tmp_path):
-    names = ["segment", "origin", "paid.total", "method", "scope"]
-    segments = {(*"abcd", ""): triangles(), (*"abcd", "NA"): triangles()}
+@pytest.mark.parametrize("names", [["method", "origin", "paid.total"], ["segment", "scope", "lag"]])
+def test_a_segment_column_may_have_any_name(tmp_path, names):
+    segments = {("a", "b", ""): triangles(), ("a", "b", "NA"): triangles()}
     run = reserve_run(tmp_path, segments=segments, segments_by=names)
+    assert run.warnings == []
     reserves = report(run).table("segments")["Reserve"].to_dict()
-    assert reserves == {"a, b, c, d, (blank)": "3,000", "a, b, c, d, NA": "3,000", "Total": "6,000"}
+    assert reserves == {"a, b, (blank)": "3,000", "a, b, NA": "3,000", "Total": "6,000"}
+
+
+def test_with_no_tail_it_says_what_is_outstanding_at_each_segments_last_lag(tmp_path):
+    young = triangles([[10, 20], [30, NAN]], [[50, 27], [90, NAN]])
+    trapezoid = triangles([[1, 2], [3, 4], [5, NAN]], [[9, 42], [9, 604], [9, NAN]])
+    segments = {("square",): triangles(), ("young",): young, ("trapezoid",): trapezoid}
+    ladders = [LADDER, *(Projection(np.zeros((rows, 2)), np.zeros(rows)) for rows in (2, 3))]
+    run = reserve_run(tmp_path, {"chain_ladder": ladders}, segments, segments_by=["line"])
+    assert run.warnings == []
+    assert f"though {100 + 7 + 40 + 600} is still outstanding at that lag" in report(run).words
 
 
 def test_a_fault_in_a_chart_costs_only_the_rest_of_its_part(tmp_path, monkeypatch):

@@ -70,8 +70,11 @@ def _make_up(figures: Figures) -> str:
     past = past if len(figures.segments) == 1 else "past each segment's oldest lag"
     if tail:
         return f"{words}The tail is what falls {past}."
-    held = float(figures.case_reserves[:, 0].sum())
-    left = f", though the oldest origin still has {shown(held)} outstanding" * (held > 0)
+    cells = figures.table("triangles")
+    done = cells[cells["lag"] == cells.groupby("segment")["lag"].transform("max")]
+    each = figures.case_reserves[done["segment"], done["origin"]]
+    held, least = float(np.nansum(each)), "at least " * bool(np.isnan(each).any())
+    left = f", though {least}{shown(held)} is still outstanding at that lag" * (held > 0)
     return f"{words}Nothing is reserved {past}{left}."
 
 

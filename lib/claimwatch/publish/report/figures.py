@@ -58,7 +58,7 @@ class Figures:
     def table(self, name: str, method: str | None = None, scope: str | None = None) -> pd.DataFrame:
         """With `segment` and `origin` as positions in `segments` and `origins`, or ALL."""
         if name not in self._read:
-            self._read[name] = self._numbered(self.run.table(name))
+            self._read[name] = self._numbered(self.run.table(name), int(name != "triangles"))
         rows = self._read[name]
         rows = rows if method is None else rows[rows["method"] == method]
         return rows if scope is None else rows[rows["scope"] == scope]
@@ -174,8 +174,8 @@ class Figures:
             held[own["segment"], own["origin"]] += own["case_reserve_sum"].to_numpy()
         return held
 
-    def _numbered(self, table: pd.DataFrame) -> pd.DataFrame:
-        first = int(table.columns[0] == "method")
+    def _numbered(self, table: pd.DataFrame, first: int = 1) -> pd.DataFrame:
+        """The segment columns start at `first`, which is after the method where there is one."""
         keys = table.iloc[:, first : first + self._width]
         segments = np.array(self.segments_of(keys.to_numpy().tolist()), dtype=np.int64)
         table = table.drop(columns=keys.columns).assign(segment=segments)
