@@ -147,7 +147,7 @@ def _with_claim_payments(rows: pd.DataFrame, sums: pd.DataFrame, cell: list[str]
 
     moved, gone = (sums[sums["status"] == status] for status in ("moved", "removed"))
     own, segment = ["method", *cell], cell[:-1]
-    groups = [rows[key] for key in segment] or [np.zeros(len(rows))]
+    groups = [rows[key] for key in segment] or [pd.Series(0, rows.index)]
     was, still = (
         rows[f"in_{at}"].groupby(groups).transform("any") for at in ("opening", "closing")
     )
@@ -166,7 +166,7 @@ def _with_claim_payments(rows: pd.DataFrame, sums: pd.DataFrame, cell: list[str]
 
 def _of_one_method(sums: pd.DataFrame) -> pd.DataFrame:
     labels = sums["method"].fillna("")
-    return sums[labels == labels.iloc[0]]
+    return sums[labels.isin(labels[:1])]
 
 
 def _require_one_book(restated: float, paid: float) -> None:

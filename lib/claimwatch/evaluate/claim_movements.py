@@ -38,7 +38,7 @@ def claim_movements(
 
     Besides `COLUMNS` and the segments, it has each `opening_segment_N` and `opening_paid`.
     """
-    labels = F.array(*(F.lit(label).cast("string") for label in methods or [None]))
+    labels = F.array(*(F.lit(label).cast("string") for label in _or_null(methods)))
     claims = _paired(opening, closing, segments).withColumn("method", F.explode(labels))
     is_due = F.col("period_end") <= F.lit(closing.valuation)
     amounts = {
@@ -127,6 +127,10 @@ def largest_movements(
         .orderBy(size.desc(), "claim_id")
         .limit(count)
         .toPandas()
-        for label in methods or [None]
+        for label in _or_null(methods)
     ]
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+
+def _or_null(methods: Sequence[str]) -> Sequence[str | None]:
+    return methods if methods else (None,)

@@ -137,7 +137,7 @@ def _paths(fan: Fan, ends: list[date], layout: Layout) -> pd.DataFrame:
     ended, case = np.nonzero(fan.tail)
 
     def picked(values: Sequence[object], places: np.ndarray) -> np.ndarray:
-        return np.array(values, dtype=object)[places]
+        return np.take(np.array(values, dtype=object), places)
 
     types = [picked(layout.payment_types, kind), picked(layout.reserve_types, case)]
     columns = {

@@ -52,7 +52,9 @@ def bridge_by_method(bridge: pd.DataFrame) -> Exhibit:
     sums = signed_steps(bridge, bridge["method"])
     steps, closing = sums.drop(columns="closing"), sums["closing"]
     columns = [
-        Column("Step", [HEADINGS[name] for name in steps], "text", foot=HEADINGS["closing"]),
+        Column(
+            "Step", [HEADINGS[name] for name in steps.columns], "text", foot=HEADINGS["closing"]
+        ),
         *(Column(label, steps.loc[label], foot=float(closing[label])) for label in sums.index),
     ]
     note = (
@@ -64,7 +66,7 @@ def bridge_by_method(bridge: pd.DataFrame) -> Exhibit:
 
 def bridge_by(bridge: pd.DataFrame, labels: "pd.Series[str]", heading: str, title: str) -> Exhibit:
     sums = signed_steps(bridge, labels).sort_index()
-    columns = [Column(HEADINGS[name], sums[name], adds=True) for name in sums]
+    columns = [Column(HEADINGS[name], sums[name], adds=True) for name in sums.columns]
     return Exhibit(title, [Column(heading, sums.index, "text", foot="Total"), *columns])
 
 
