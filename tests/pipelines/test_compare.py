@@ -117,6 +117,11 @@ def test_changed_settings_and_lone_methods_are_warned_of(close):
     assert "m: the settings differ between the runs (tail)" in run.warnings[1]
 
 
+LATE_LEDGER = {
+    "paid_is": "incremental",
+    "history_from": "2022-01-01",
+    "columns": dict.fromkeys(["claim_id", "accident_date", "date", "paid"], "unused"),
+}
 IN_THOUSANDS = [(np.divide(paid, 1_000), ahead) for paid, ahead in NOW]
 
 
@@ -127,6 +132,7 @@ IN_THOUSANDS = [(np.divide(paid, 1_000), ahead) for paid, ahead in NOW]
         ({"grain": "quarter"}, "one grain"),
         ({"valuation": "2022-03-31", "year_end": 3}, "grain: quarter"),
         ({"segments": ["region"]}, "the segments"),
+        ({"claims": LATE_LEDGER}, "count payments from different dates"),
         ({"labels": "n"}, "no method in common"),
         ({"lines": {"b": NOW}}, "no segment and origin in common"),
         ({"lines": {"a": IN_THOUSANDS}}, "one currency and unit"),
@@ -162,6 +168,8 @@ OPENING = {
     "renamed": ("old", 2021, {2021: 300}, 70),
     "vanished": ("a", 2020, {2020: 400}, 11),
     "quiet": ("a", 2020, {2020: 500}, 0),
+    "sold": ("sold", 2021, {2021: 900}, 600),
+    "stray": ("sold", 2021, {2021: 1}, 3),
 }
 CLOSING = {
     "steady": ("a", 2021, {2021: 100, 2022: 160}, 90),
@@ -170,6 +178,8 @@ CLOSING = {
     "renamed": ("new", 2021, {2021: 300}, 72),
     "quiet": ("a", 2020, {2020: 500}, 0),
     "late": ("a", 2021, {2022: 6}, 14),
+    "bought": ("bought", 2021, {2021: 800, 2022: 850}, 700),
+    "stray": ("bought", 2021, {2021: 1}, 3),
     "fresh": ("a", 2022, {2022: 1_000}, 900),
 }
 
@@ -209,22 +219,26 @@ def claims_run(folder, year, claims):
 def test_claims_take_their_reserve_with_them_when_they_move_or_vanish(spark, tmp_path):
     then, now = claims_run(tmp_path / "a", 2021, OPENING), claims_run(tmp_path / "b", 2022, CLOSING)
     run = claimwatch.compare(then, now, out=tmp_path / "bridge")
-    shared = {"opening": 216, "paid": 76, "restated": 30, "new_origins": 905, "closing": 1_126}
-    assert totals(run) == shared | {"removed": 11, "development": 100 + 20 + 2}
-    assert totals(run, "triangle") == shared | {"development": 122 - 11}
+    shared = {"opening": 824, "paid": 76, "restated": 30, "new_origins": 905, "closing": 1_834}
+    assert totals(run) == shared | {"removed": 11 + 605, "added": 705, "development": 100 + 20 + 2}
+    assert totals(run, "triangle") == shared | {"removed": 608, "added": 708, "development": 111}
     rows = run.table("bridge").query("method == 'm'")
-    assert rows["line"].tolist() == ["a", "a", "a", "new", "old"]
-    assert rows["transferred"].tolist() == [40, -40, 0, 70, -70]
-    assert rows["development"].tolist() == [0, 120, 0, 7, -5]
+    assert rows["line"].tolist() == ["a", "a", "a", "bought", "new", "old", "sold"]
+    assert rows["transferred"].tolist() == [40, -40, 0, 3, 70, -70, -3]
+    assert rows["development"].tolist() == [0, 120, 0, 0, 7, -5, 0]
     largest = run.table("largest_movements")[["claim_id", "status", "expected", "movement"]]
     assert largest.to_numpy().tolist() == [
+        ["bought", "new", 0, 1_550],
+        ["sold", "removed", 600, -600],
         ["steady", "existing", 50, 100],
         ["late", "new", 0, 20],
         ["vanished", "removed", 11, -11],
         ["renamed", "moved", 70, 2],
     ]
-    assert len(run.table("claim_movements")) == 8
+    assert len(run.table("claim_movements")) == 11
     assert [warning[:22] for warning in run.warnings[1:]] == [
-        "2 claim(s) changed seg",
-        "1 claim(s) are only in",
+        "3 claim(s) changed seg",
+        "2 claim(s) are only in",
+        "Only the closing run h",
+        "Only the opening run h",
     ]

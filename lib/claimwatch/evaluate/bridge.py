@@ -151,16 +151,24 @@ def _with_claim_payments(rows: pd.DataFrame, sums: pd.DataFrame, cell: list[str]
     was, still = (
         rows[f"in_{at}"].groupby(groups).transform("any") for at in ("opening", "closing")
     )
+    movers, new, lost = (once[once["status"] == s] for s in ("moved", "new", "removed"))
+
+    def mostly_moved(keys: list[str], side: str, others: np.ndarray) -> np.ndarray:
+        """By what had been paid at the opening, so that a stray claim decides nothing."""
+        some = total(movers, "claims", keys, side) > 0
+        return np.asarray(some & (total(movers, "gross_paid", keys, side) >= others))
+
     # A segment that was renamed, split or merged goes on, and its total development is right.
-    fed, left = (total(moved, "claims", segment, side) > 0 for side in ("", "opening_"))
-    emptied = total(moved, "claims", cell, "opening_") > 0
+    fed = mostly_moved(segment, "", total(new, "gross_restated", segment))
+    left = mostly_moved(segment, "opening_", total(lost, "gross_paid", segment))
+    emptied = mostly_moved(cell, "opening_", total(lost, "gross_paid", cell))
     return rows.assign(
         paid=total(once, "paid", cell),
         restated=total(once, "restated", cell),
         transferred=total(moved, "opening", own) - total(moved, "opening", own, "opening_"),
         removed=total(gone, "opening", own),
         is_added=~was & ~fed,
-        is_dropped=~rows["in_closing"] & ~emptied & (still | ~left),
+        is_dropped=~rows["in_closing"] & ~np.where(still, emptied, left),
     )
 
 

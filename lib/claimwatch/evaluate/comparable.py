@@ -59,7 +59,7 @@ def _obstacles(opening: Manifest, closing: Manifest) -> Iterator[str]:
             f"{', '.join(closing['models'])}. To bridge a change of method, give the old and the "
             "new one the same label."
         )
-    if then["claims"] and now["claims"] and _ledger_begins(opening) != _ledger_begins(closing):
+    if _ledger_begins(opening) != _ledger_begins(closing):
         yield (
             "Their extracts count payments from different dates (claims.history_from), so paid "
             "to date does not mean the same in both."
@@ -68,7 +68,7 @@ def _obstacles(opening: Manifest, closing: Manifest) -> Iterator[str]:
 
 def _ledger_begins(manifest: Manifest) -> date | None:
     claims = manifest["config"]["claims"]
-    if claims["paid_is"] == "cumulative" or claims["history_from"] is None:
+    if not claims or claims["paid_is"] == "cumulative" or claims["history_from"] is None:
         return None
     return calendar_of(manifest).first_day(claims["history_from"])
 
