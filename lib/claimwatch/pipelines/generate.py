@@ -8,7 +8,7 @@ from pyspark.sql import SparkSession
 
 from claimwatch.config.load import load_config
 from claimwatch.publish.destination import choose_destination
-from claimwatch.publish.run import PathLike, Run, spark_pattern
+from claimwatch.publish.run import PathLike, Run
 from claimwatch.publish.writer import RunWriter
 from claimwatch.runtime.process import one_command
 from claimwatch.runtime.progress import stage
@@ -37,7 +37,7 @@ def generate(
     spark = spark_session(spark, small=one_command.get() and scenario.claims <= _SMALL_BOOK)
     with RunWriter(destination) as writer, stage(f"Generating {scenario.claims:,} claims"):
         writer.add_spark_table("ledger", generate_ledger(spark, scenario))
-        ledger = spark.read.parquet(spark_pattern(writer.folder / "ledger.parquet"))
+        ledger = writer.written("ledger", spark)
         truth = true_outstanding(ledger, scenario)
         origins = [date(year, 1, 1) for year in truth]
         writer.add_table("truth", pd.DataFrame({"origin": origins, "outstanding": truth.values()}))

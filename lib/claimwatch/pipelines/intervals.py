@@ -116,7 +116,7 @@ def _score(
     ]
     drawn = keyed(rows.frame, config.seed)
     return Results(
-        portfolio, methods, found, tally, coverage, calibration, drawn, warnings, run.path
+        portfolio, methods, found, tally, coverage, calibration, drawn, warnings, run.location
     )
 
 

@@ -68,7 +68,7 @@ def show_check(report: CheckReport) -> None:
         count = len(report.warnings)
         say(f"Nothing stops a run. {count or 'No'} warning{'s' * (count != 1)}.", "green")
     if report.run:
-        say(f"Run folder: {report.run.path}")
+        say(f"Run folder: {report.run.location}")
 
 
 def _shown(value: Figure) -> str:

@@ -48,7 +48,7 @@ class Results:
     # Policies with a `key`, of which a few are drawn.
     to_draw: DataFrame
     warnings: Sequence[str]
-    fitted_in: Path | None = None
+    fitted_in: str | None = None
 
 
 class _Writer(RunWriter):

@@ -24,7 +24,7 @@ class SavedRun:
     def of(cls, folder: PathLike) -> Self:
         run = open_run(folder)
         if (command := run.manifest["command"]) != "intervals":
-            raise InputError(f"{run.path} is a run of {command}, and has no interval models.")
+            raise InputError(f"{run.location} is a run of {command}, and has no interval models.")
         return cls(run, read_models(run.path / MODELS))
 
     @property
@@ -53,10 +53,12 @@ class SavedRun:
         for key, value in (settings | covariates).items():
             if asked.get(key, value) != value:
                 raise ConfigError(
-                    f"The config changes {key}, and the models in {self.run.path} were fitted with "
-                    f"{value}. Leave it out, or fit again without --from-run."
+                    f"The config changes {key}, and the models in {self.run.location} were "
+                    f"fitted with {value}. Leave it out, or fit again without --from-run."
                 )
         if bool(columns.exposure) != bool(self.portfolio.columns.exposure):
             wording = "need" if self.portfolio.columns.exposure else "were fitted without"
-            raise ConfigError(f"The models in {self.run.path} {wording} policies.columns.exposure.")
+            raise ConfigError(
+                f"The models in {self.run.location} {wording} policies.columns.exposure."
+            )
         return applied

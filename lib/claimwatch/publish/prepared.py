@@ -61,16 +61,18 @@ def open_prepared(config: Config) -> Run:
     assert config.prepared is not None
     run = open_run(config.prepared)
     if "prepared" not in run.manifest:
-        raise InputError(f"{run.path} was written by {run.manifest['command']}, not by prepare.")
+        raise InputError(
+            f"{run.location} was written by {run.manifest['command']}, not by prepare."
+        )
     if changed := _changed(run.manifest["config"], config.model_dump(mode="json")):
         raise ConfigError(
-            f"{run.path} was prepared with another {' and '.join(changed)}. Prepare it again, or "
-            "start from the config.yaml in that folder."
+            f"{run.location} was prepared with another {' and '.join(changed)}. Prepare it "
+            "again, or start from the config.yaml in that folder."
         )
     valued = date.fromisoformat(run.manifest["valuation"])
     if (config.valuation_date or valued) > valued:
         raise ConfigError(
-            f"{run.path} was prepared at {valued}, so it cannot be valued at "
+            f"{run.location} was prepared at {valued}, so it cannot be valued at "
             f"{config.valuation_date}. Prepare it again."
         )
     return run
@@ -82,10 +84,10 @@ def read_prepared(spark: SparkSession, config: Config) -> Rows:
     frame = run.spark_table("history", spark).toDF(*stored["columns"])
     if frame.count() != (written := run.manifest["tables"]["history"]["rows"]):
         raise InputError(
-            f"{run.path}: history no longer has the {written:,} rows that were written."
+            f"{run.location}: history no longer has the {written:,} rows that were written."
         )
     common: dict[str, Any] = {
-        "source": str(run.path),
+        "source": run.location,
         "segments": tuple(config.segments),
         "fingerprint": {"prepared_from": run.manifest["input"]},
         "warnings": tuple(stored["warnings"]),
