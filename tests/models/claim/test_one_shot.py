@@ -52,3 +52,10 @@ def test_one_small_claim_does_not_set_the_ratio_for_a_large_one():
     payments, age = np.array([[50.0, 20_000], [100_000, 0]]), np.array([1, 0])
     reserve = predictions(panel_of(payments, np.array([[100.0, 0], [200_000, 0]]), age)).sum()
     assert 200_000 <= reserve < 220_000
+
+
+def test_one_huge_payment_counts_as_the_largest_that_was_followed():
+    first = np.r_[np.linspace(100, 1_000, 200), 1_000, 1e6]
+    cases, age = np.tile([500.0, 0], (202, 1)), np.repeat([1, 0], [200, 2])
+    largest, huge = predictions(panel_of(np.c_[first, first], cases, age))[-2:].sum(axis=1)
+    assert_allclose([largest, huge], 1_000, rtol=0.2)

@@ -19,7 +19,7 @@ _PRIOR_CLAIMS = 20.0
 _CREDIBLE_CLAIMS = 30.0
 # Claims can speak for others of up to this many times their total size.
 _LEVERAGE = 5.0
-_SIZE = 1
+_SIZE, _PAID = 1, 3
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class OneShot:
     # Lags by dormant and live: by terms, and by later lags and the tail.
     coefficients: Floats
     timing: Floats
+    # Likewise by terms: no claim's term counts for more than this, either side of zero.
+    reach: Floats
     # By lag, as `Panel.dispersions`.
     dispersion: Floats
     # By lag: how many live claims were followed from it.
@@ -35,7 +37,8 @@ class OneShot:
     def predict(self, features: Floats, shape: Shape) -> Floats:
         """Claims by lags, then the tail."""
         where = features[:, LAG].astype(int), live_rows(features, shape).astype(int)
-        reserve = (terms(features, shape) * self.coefficients[where]).sum(axis=1)
+        design = terms(features, shape).clip(-self.reach[where], self.reach[where])
+        reserve = (design * self.coefficients[where]).sum(axis=1)
         return np.asarray(reserve[:, None] * self.timing[where])
 
 
@@ -57,6 +60,11 @@ def fit_one_shot(panel: Panel) -> OneShot:
     )
     # Where nothing is observed, as at the last lag, the case reserve stands, as tail.
     coefficients[:, :, _SIZE], timing[:, :, -1] = bool(panel.shape.cases), 1.0
+    # Past payments say nothing beyond the largest that was followed. Size still scales.
+    reach, past = (
+        np.full_like(coefficients, np.inf),
+        slice(_PAID, design.shape[1] - panel.shape.cases),
+    )
     amounts, reserve = panel.observed(), np.zeros(len(design))
     for lag in range(last, -1, -1):
         at_lag = np.flatnonzero(panel.lag == lag)
@@ -71,15 +79,18 @@ def fit_one_shot(panel: Panel) -> OneShot:
                 coefficients[lag, live] = _regress(
                     design[followed], later.sum(axis=1), weight, by_case, to_predict
                 )
+                reach[lag, live, past] = np.abs(design[followed, past]).max(axis=0)
                 if (by_lag := weight @ later).any():
                     timing[lag, live, lag + 1 :] = _shares(by_lag)
-            reserve[rows] = design[rows] @ coefficients[lag, live]
+            reserve[rows] = (
+                design[rows].clip(-reach[lag, live], reach[lag, live]) @ coefficients[lag, live]
+            )
             amounts[panel.claim[current], lag + 1 :] = np.outer(
                 reserve[current], timing[lag, live, lag + 1 :]
             )
     live_lags = panel.lag[panel.live & ~panel.at_valuation]
     counts = np.bincount(live_lags, minlength=last + 1).astype(np.float64)
-    return OneShot(coefficients, timing, panel.dispersions(reserve), counts)
+    return OneShot(coefficients, timing, reach, panel.dispersions(reserve), counts)
 
 
 def _regress(
