@@ -56,12 +56,12 @@ def try_method(
     now = request.once((name, own), book, lambda: estimator(book, options, request, False))
     if earlier is None:
         return Tried(now, None)
-    with stage(f"Trying {name} at {len(earlier.books)} earlier valuation(s)"):
-        stacked = earlier.stacked
-        return Tried(
-            now,
-            request.once((name, own), stacked, lambda: estimator(stacked, options, request, True)),
-        )
+
+    def try_earlier() -> Estimate:
+        with stage(f"Trying {name} at {len(earlier.books)} earlier valuation(s)"):
+            return estimator(earlier.stacked, options, request, True)
+
+    return Tried(now, request.once((name, own), earlier.stacked, try_earlier))
 
 
 def _of_forecasts(forecasts: Sequence[Forecast]) -> Estimate:
