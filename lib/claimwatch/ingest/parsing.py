@@ -13,6 +13,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 
 from claimwatch.errors import InputError
 from claimwatch.ingest.files import spark_errors
+from claimwatch.ingest.plain import plain_reading
 from claimwatch.ingest.records import Extract, Part
 from claimwatch.ingest.survey import Survey, survey
 from claimwatch.ingest.values import Parser
@@ -34,8 +35,11 @@ class Parsed:
 
 def parse(spark: SparkSession, extract: Extract, parser: Parser, cluster_by: str | None) -> Parsed:
     """Clustering by claim here spares every later window over claims its own shuffle."""
-    frame = reduce(DataFrame.unionByName, _frames(spark, extract.parts, parser))
-    size = math.inf if extract.size is None else extract.size
+    size, parts = math.inf if extract.size is None else extract.size, extract.parts
+    with spark_errors(extract.name):
+        large = size > _WHOLE_ROWS_BYTES and len(parts) == 1
+        plain = plain_reading(parts[0], parser) if large else None
+    frame = plain.cells if plain else reduce(DataFrame.unionByName, _frames(spark, parts, parser))
     if size <= _ONE_TASK_BYTES:
         frame = frame.coalesce(1)
     elif cluster_by:
@@ -48,7 +52,8 @@ def parse(spark: SparkSession, extract: Extract, parser: Parser, cluster_by: str
         cached = frame.select(key, rest.alias("rest")).persist()
         frame = cached.select(key, "rest.*")
     else:
-        cached = frame = frame.persist()
+        cached = frame.persist()
+        frame = cached.select(plain.columns) if plain else cached
     try:
         with spark_errors(extract.name):
             found = survey(frame, parser.fields, extract)

@@ -65,7 +65,8 @@ def add_frame(
             cell = cell.cast("string")
         cells[key] = cell
     rows = renamed.select(*_PLACE, *(cell.alias(key) for key, cell in cells.items()))
-    extract.parts.append(Part(rows, header, positions, partial(_shaped, wanted, files)))
+    shaped, numbers = partial(_shaped, wanted, files), partial(file_numbers, files=files)
+    extract.parts.append(Part(rows, header, positions, shaped, numbers))
 
 
 def _shaped(

@@ -89,10 +89,10 @@ class Parser:
         """`cells` has the columns of `PLACE`, and one of any type for each field."""
         arrays = [cells[column.name].cast(column.type) for column in PLACE]
         for field in self.fields:
-            arrays += self._columns(field, cells[field.key])
+            arrays += self.columns(field, cells[field.key])
         return pa.record_batch(arrays, schema=self.schema)
 
-    def _columns(self, field: Field, cells: pa.Array) -> list[pa.Array]:
+    def columns(self, field: Field, cells: pa.Array) -> list[pa.Array]:
         kind, dtype = field.kind, cells.type
         if not field.has_text:
             text = as_text(cells)

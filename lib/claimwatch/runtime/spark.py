@@ -28,7 +28,17 @@ _SUBMIT_OPTIONS = {
     "--driver-memory": "spark.driver.memory",
     "--driver-java-options": "spark.driver.extraJavaOptions",
 }
-_JAVA_OPTIONS = "-XX:+UseParallelGC -XX:-DontCompileHugeMethods"
+_JAVA_OPTIONS = (
+    "-XX:+IgnoreUnrecognizedVMOptions -XX:+UseParallelGC -XX:-DontCompileHugeMethods "
+    "-XX:+UseTransparentHugePages -XX:InitialRAMPercentage=10 -XX:MetaspaceSize=256m"
+)
+# On a short job, the optimising compiler costs more time than it wins back.
+_QUICK_COMPILER = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
+# On a long one it is kept for the code that runs once a row, and spared Spark's planner.
+_SPARING_COMPILER = (
+    "-XX:Tier4InvocationThreshold=40000 -XX:Tier4MinInvocationThreshold=5000 "
+    "-XX:Tier4CompileThreshold=100000"
+)
 # On a small book, planning and compiling a query take longer than running it.
 _FOR_SMALL_BOOKS = {
     "spark.sql.adaptive.enabled": "false",
@@ -68,15 +78,14 @@ def local_settings(user: Mapping[str, str], *, small: bool = False) -> dict[str,
     cores = machine.cores()
     # The Python workers, which fit and simulate, need the rest.
     heap_megabytes = max(1024, int(0.4 * machine.memory_bytes()) >> 20)
-    # On a short job, the optimising compiler costs more time than it wins back.
-    compiler = " -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m" if small else ""
+    compiler = _QUICK_COMPILER if small else _SPARING_COMPILER
     ours = {
         "spark.master": f"local[{cores}]",
         "spark.app.name": "claimwatch",
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.driver.host": "127.0.0.1",
         "spark.driver.memory": f"{min(heap_megabytes, 3072) if small else heap_megabytes}m",
-        "spark.driver.extraJavaOptions": f"{_JAVA_OPTIONS}{compiler}",
+        "spark.driver.extraJavaOptions": f"{_JAVA_OPTIONS} {compiler}",
         "spark.sql.session.timeZone": "UTC",
         "spark.sql.shuffle.partitions": str(cores if small else 2 * cores),
         **_LEAN,

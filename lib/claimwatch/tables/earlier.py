@@ -30,6 +30,8 @@ class Earlier:
     # All the copies as the segments of one book, each moved forward in time to the valuation. A
     # method that models segments apart can then work on every valuation in one pass.
     stacked: Book
+    # The book that they were cut from, which shows what was paid later.
+    later: Book
 
 
 def earlier_books(book: Book, count: int) -> Earlier | None:
@@ -49,7 +51,7 @@ def earlier_books(book: Book, count: int) -> Earlier | None:
     if not copies:
         return None
     claims = book.claims and _stacked(book.claims, copies, book.period)
-    return Earlier(copies, books, replace(book, segments=tuple(moved), claims=claims))
+    return Earlier(copies, books, replace(book, segments=tuple(moved), claims=claims), book)
 
 
 def _periods_known(triangles: Triangles) -> int:

@@ -1,8 +1,9 @@
-"""The book with its amounts restated: at the valuation's prices, or as a layer of each claim."""
+"""The book restated: at the valuation's prices, as a layer of each claim, or as a sample."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
@@ -65,6 +66,25 @@ def layers(book: Book, cap: float) -> tuple[Book, Book]:
         excess["open"] = F.col("open") & (paid + case >= _NEAR_THE_CAP * cap)
     below, above = (_with_history(book, history.withColumns(part)) for part in (capped, excess))
     return below, above
+
+
+def sampled(book: Book, most: int, lot: Column) -> Book:
+    """About `most` claims of each segment, by each claim's uniform `lot`, with premium to match."""
+    if book.claims is None or book.claims.count <= most:
+        return book
+    counts = np.array(
+        [np.nan_to_num(np.asarray(s.triangles.reported)).max(axis=1).sum() for s in book.segments]
+    )
+    if (shares := most / counts.clip(most)).min() == 1:
+        return book
+    kept = book.claims.history.where(lot < F.lit(shares.tolist())[F.col("segment")])
+    sample, segments = _with_history(book, kept), []
+    for whole, part, share in zip(book.segments, sample.segments, shares, strict=True):
+        premium = None if whole.triangles.premium is None else whole.triangles.premium * share
+        segments.append(replace(part, triangles=replace(part.triangles, premium=premium)))
+    assert sample.claims is not None
+    count = book.claims.count - round(counts @ (1 - shares))
+    return replace(sample, segments=tuple(segments), claims=replace(sample.claims, count=count))
 
 
 def _with_history(book: Book, history: DataFrame) -> Book:

@@ -11,11 +11,12 @@ from pyspark.sql import DataFrame
 from claimwatch.config import limits
 from claimwatch.errors import InputError
 from claimwatch.ingest.rows import numbered
-from claimwatch.methods.cart.cells import Pool, plan_pools, weighted_cells
 from claimwatch.methods.cart.options import CartOptions
+from claimwatch.methods.cart.rows import Pool, plan_pools, weighted_rows
 from claimwatch.methods.claim.vectors import Vectors
-from claimwatch.models.arrays import Floats, Ints
+from claimwatch.models.arrays import Ints
 from claimwatch.models.claim.balance import Balance, balance_lags
+from claimwatch.models.claim.cells import merged
 from claimwatch.models.claim.features import Cells, Feature, Shape
 from claimwatch.models.claim.forest import NO_MODEL, Forest, flatten
 from claimwatch.models.claim.transition import SIGNS, Fitting, Transition, fit_transition
@@ -23,7 +24,6 @@ from claimwatch.tables.book import Book
 from claimwatch.tables.lags import lag_table
 
 _MOST_TASKS = 256
-_KEPT_BITS = 24
 
 
 @dataclass(frozen=True)
@@ -48,17 +48,20 @@ def fit_cart(book: Book, vectors: Vectors, options: CartOptions, seed: int) -> F
     pools, strata = plan_pools(rows, book, options)
     models = []
     if pools:
-        cells = weighted_cells(rows, strata, layout, vectors, options, seed)
-        fits = _fit_pools(cells, len(pools), vectors.shape, vectors.features, options.fitting)
+        kept = weighted_rows(rows, strata, layout, vectors, options, seed)
+        fits = _fit_pools(kept, len(pools), vectors.shape, vectors.features, options.fitting)
         models = [Model(pool, *fit) for pool, fit in zip(pools, fits, strict=True)]
     return _gathered(models, book, vectors.shape, options.balance)
 
 
 def _fit_pools(
-    cells: DataFrame, count: int, shape: Shape, features: Sequence[Feature], fitting: Fitting
+    rows: DataFrame, count: int, shape: Shape, features: Sequence[Feature], fitting: Fitting
 ) -> list[tuple[Transition, Balance]]:
+    inputs, responses = numbered("x", len(features)), numbered("y", shape.amounts)
+
     def fit_pool(group: pd.DataFrame) -> pd.DataFrame:
-        own = _as_cells(group, shape, len(features))
+        x, y = (group[names].to_numpy(np.float64) for names in (inputs, responses))
+        own = merged(Cells(x, y, group["weight"].to_numpy(), group["fold"].to_numpy()), features)
         states = len(np.unique(own.features[:, shape.outcome_columns], axis=0))
         fit = None
         if states <= limits.JOINT_STATES:
@@ -68,7 +71,7 @@ def _fit_pools(
         return pd.DataFrame({"model": group["model"][:1], "states": states, "fit": [fit]})
 
     done = (
-        cells.repartitionById(min(count, _MOST_TASKS), "model")
+        rows.repartitionById(min(count, _MOST_TASKS), "model")
         .groupBy("model")
         .applyInPandas(fit_pool, "model int, states int, fit binary")
         .collect()
@@ -80,16 +83,6 @@ def _fit_pools(
             "flags that need no forecast to claims.covariates."
         )
     return [pickle.loads(row.fit) for row in sorted(done, key=lambda row: row.model)]
-
-
-def _as_cells(group: pd.DataFrame, shape: Shape, width: int) -> Cells:
-    """In one order and without the last bits, both of which depend on how Spark added them up."""
-    names = [*numbered("x", width), *numbered("y", shape.amounts), "weight", "fold"]
-    fraction, exponent = np.frexp(group[names].to_numpy(np.float64))
-    values: Floats = np.ldexp(np.round(fraction * 2**_KEPT_BITS), exponent - _KEPT_BITS)
-    values = values[np.lexsort(values.T)]
-    features, amounts = np.ascontiguousarray(values[:, :width]), values[:, width:-2]
-    return Cells(features, amounts, values[:, -2].copy(), values[:, -1].astype(np.int64))
 
 
 def _gathered(models: list[Model], book: Book, shape: Shape, balanced: bool) -> Fitted:

@@ -12,6 +12,7 @@ from claimwatch.methods.claim.inflation import inflated, past_factors
 from claimwatch.methods.claim.large_claims import added_layers, layers_table
 from claimwatch.methods.claim.options import ClaimOptions
 from claimwatch.methods.claim.run_offs import claim_forecast
+from claimwatch.methods.claim.sampling import lot
 from claimwatch.methods.claim.tried import Estimator, Tried, try_method
 from claimwatch.methods.estimate import Estimate
 from claimwatch.methods.forecast import Forecast, Method, Request
@@ -22,7 +23,7 @@ from claimwatch.models.projection import Projection
 from claimwatch.runtime.progress import stage
 from claimwatch.tables.book import Book
 from claimwatch.tables.earlier import Earlier, earlier_books
-from claimwatch.tables.restated import layers, revalued
+from claimwatch.tables.restated import layers, revalued, sampled
 
 Options = TypeVar("Options", bound=ClaimOptions)
 Trial = Callable[[Book, Earlier | None], Tried]
@@ -47,7 +48,7 @@ def claim_method(name: str, options: type[Options], estimate: Estimator) -> Meth
 def ranged_forecast(book: Book, options: ClaimOptions, request: Request, trial: Trial) -> Forecast:
     factors = options.inflation and past_factors(book, options.inflation)
     real = revalued(book, factors) if factors else book
-    earlier = _earlier(real, options.backtests, request)
+    earlier = _earlier(real, options, request)
     tried, excess = _in_layers(real, options, request, trial)
     past = tried.past_errors(real, earlier)
     estimate = _bounded(tried, earlier, book, request)
@@ -83,8 +84,13 @@ def ranged_forecast(book: Book, options: ClaimOptions, request: Request, trial: 
     )
 
 
-def _earlier(book: Book, count: int, request: Request) -> Earlier | None:
-    return request.once(("earlier", count), book, lambda: earlier_books(book, count))
+def _earlier(book: Book, options: ClaimOptions, request: Request) -> Earlier | None:
+    count, most = options.backtests, options.backtest_claims
+
+    def cut() -> Earlier | None:
+        return earlier_books(sampled(book, most, lot(request.seed, "claim_id", "segment")), count)
+
+    return request.once(("earlier", count, most), book, cut) if count else None
 
 
 def _in_layers(
@@ -92,9 +98,9 @@ def _in_layers(
 ) -> tuple[Tried, Estimate | None]:
     """The whole, and the part of it that is above the cap."""
     if options.large_claim_cap is None:
-        return trial(book, _earlier(book, options.backtests, request)), None
+        return trial(book, _earlier(book, options, request)), None
     capped, excess = (
-        trial(layer, earlier_books(layer, options.backtests))
+        trial(layer, _earlier(layer, options, request))
         for layer in layers(book, options.large_claim_cap)
     )
     then = capped.then and excess.then and added_layers(capped.then, excess.then)

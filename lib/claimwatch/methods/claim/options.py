@@ -26,5 +26,7 @@ class Inflation(Section):
 class ClaimOptions(Section):
     # How many earlier valuations size the systemic risk and calibrate each claim's bounds.
     backtests: int = Field(3, ge=0, le=20)
+    # In each segment. Above it, those valuations are tried on a sample of the claims.
+    backtest_claims: int = Field(150_000, ge=100)
     inflation: Inflation | None = None
     large_claim_cap: float | None = Field(None, gt=0)

@@ -32,7 +32,7 @@ class Tried:
             for index, copy in enumerate(earlier.copies):
                 before = earlier.stacked.segments[index].triangles
                 origins, lags = before.paid.shape
-                paid = book.segments[copy.segment].triangles.increments[:origins, :lags]
+                paid = earlier.later.segments[copy.segment].triangles.increments[:origins, :lags]
                 estimated = self.then.projections[index], before, self.then.scatters[index]
                 errors[copy.segment].append(past_error(*estimated, paid))
         return errors

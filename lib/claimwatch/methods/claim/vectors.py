@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from claimwatch.ingest.rows import Layout, numbered
 from claimwatch.methods.claim.covariates import coded_covariates
-from claimwatch.models.claim.features import BIN_NUDGE, BINS_PER_DECADE, Feature, Shape
+from claimwatch.models.claim.features import Feature, Shape
 from claimwatch.tables.book import Book
 from claimwatch.tables.history import total
 from claimwatch.tables.lags import state_columns
@@ -71,12 +71,6 @@ def feature_vectors(
     flags, payments, cases = counts
     shape = Shape(flags, payments, cases, depth, layout.models_status)
     return Vectors(shape, [feature for feature, _ in pairs], [value for _, value in pairs])
-
-
-def amount_bin(amount: Column) -> Column:
-    """Amounts that share a value here share a bin of `Feature.bins`."""
-    step = F.floor(BINS_PER_DECADE * F.log10(F.abs(amount)) + BIN_NUDGE)
-    return F.when(amount == 0, 0).otherwise(F.signum(amount) * (step + 1000)).cast("short")
 
 
 def is_live(layout: Layout) -> Column:

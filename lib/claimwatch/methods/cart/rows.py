@@ -1,4 +1,4 @@
-"""The lag table as weighted cells, each marked with the model that it is for."""
+"""The lag table, thinned with weights, each row marked with the model that it is for."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 from claimwatch.ingest.rows import Layout, numbered
 from claimwatch.methods.cart.options import CartOptions
 from claimwatch.methods.claim.sampling import chance_of_keeping, lot
-from claimwatch.methods.claim.vectors import Vectors, amount_bin, is_live
+from claimwatch.methods.claim.vectors import Vectors, is_live
 from claimwatch.models.claim.pooling import last_credible_lag, pool_lags
 from claimwatch.tables.book import Book
 from claimwatch.tables.history import total
@@ -67,7 +67,7 @@ def plan_pools(
     return pools, strata[[*_STRATUM, "model", "rate", "mean_size"]]
 
 
-def weighted_cells(
+def weighted_rows(
     rows: DataFrame,
     strata: pd.DataFrame,
     layout: Layout,
@@ -75,13 +75,13 @@ def weighted_cells(
     options: CartOptions,
     seed: int,
 ) -> DataFrame:
-    """`model`, `fold`, `weight`, and the mean of each feature `x_N` and next amount `y_N`."""
+    """`model`, `fold`, `weight`, each feature `x_N` and each next amount `y_N`."""
     plan = F.broadcast(rows.sparkSession.createDataFrame(strata, _PLAN))
     # A claim's chance of being kept grows with its size, so every large one is kept.
     importance = (1 + F.col("size") / F.col("mean_size")) / 2
     chance = chance_of_keeping(F.col("rate"), importance)
     responses = dict(zip(numbered("y", vectors.shape.amounts), _next_amounts(layout), strict=True))
-    kept = (
+    return (
         _with_strata(rows, layout)
         .join(plan, _STRATUM, "inner")
         .where(lot(seed, "claim_id", "lag") < chance)
@@ -92,16 +92,6 @@ def weighted_cells(
             *vectors.columns,
             *(amount.alias(name) for name, amount in responses.items()),
         )
-    )
-    kinds = dict(zip(vectors.names, vectors.features, strict=True))
-    amounts = [*(name for name in kinds if kinds[name].kind == "amount"), *responses]
-    exact = ["model", "fold", *(name for name in kinds if name not in amounts)]
-    weight = F.sum("weight")
-    means = [(F.sum(F.col("weight") * F.col(name)) / weight).alias(name) for name in amounts]
-    return (
-        kept.groupBy(*exact, *(amount_bin(F.col(name)).alias(f"bin_{name}") for name in amounts))
-        .agg(weight.alias("weight"), *means)
-        .select(*exact, "weight", *amounts)
     )
 
 

@@ -1,0 +1,39 @@
+"""Calibration rows that share their bins, merged into weighted cells."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from claimwatch.models.arrays import Floats
+from claimwatch.models.claim.features import BIN_NUDGE, BINS_PER_DECADE, Cells, Feature
+
+_KEPT_BITS = 24
+
+
+def merged(rows: Cells, features: Sequence[Feature]) -> Cells:
+    """In one order and without the last bits, so that the order of the rows changes nothing."""
+    width = len(features)
+    values = np.column_stack([rows.features, rows.next_amounts, rows.fold]).astype(np.float64)
+    is_amount = [feature.kind == "amount" for feature in features]
+    amounts = np.flatnonzero([*is_amount, *[True] * rows.next_amounts.shape[1]])
+    keys = values.copy()
+    keys[:, amounts] = _bins(values[:, amounts])
+    columns = list(range(keys.shape[1]))
+    cell = pd.DataFrame(keys).groupby(columns, dropna=False, sort=False).ngroup().to_numpy()
+    weight = np.bincount(cell, rows.weight)
+    cells = values[np.unique(cell, return_index=True)[1]]
+    for column in amounts:
+        cells[:, column] = np.bincount(cell, rows.weight * values[:, column]) / weight
+    fraction, exponent = np.frexp(np.insert(cells, -1, weight, axis=1))
+    cells = np.ldexp(np.round(fraction * 2**_KEPT_BITS), exponent - _KEPT_BITS)
+    cells = cells[np.lexsort(cells.T)]
+    known, fold = np.ascontiguousarray(cells[:, :width]), cells[:, -1].astype(np.int64)
+    return Cells(known, cells[:, width:-2], cells[:, -2].copy(), fold)
+
+
+def _bins(amounts: Floats) -> Floats:
+    """Amounts that share a value here share a bin of `Feature.bins`."""
+    size = np.where(amounts == 0, 1.0, np.abs(amounts))
+    step = np.floor(BINS_PER_DECADE * np.log10(size) + BIN_NUDGE)
+    return np.asarray(np.sign(amounts) * (step + 10_000))
