@@ -12,10 +12,12 @@ COMPILE := $(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' $(V
 AIRFLOW := $(VENV)/airflow
 DIST ?= dist
 COMMANDS ?= reserve
+# For `make environment`, such as neural.
+EXTRAS ?=
 BROWSERS := chromium chromium-browser google-chrome
 
-.PHONY: demo test test-cluster test-airflow test-browser lint check-install zip environment \
-	java browser clean
+.PHONY: demo test test-cluster test-airflow test-browser test-neural lint check-install zip \
+	environment java browser clean
 
 demo: java
 	$(BIN)/claimwatch demo
@@ -32,7 +34,10 @@ test-airflow: $(VENV)/dev.installed $(AIRFLOW)/installed java
 test-browser: $(VENV)/dev.installed $(VENV)/browser.installed java browser
 	$(BIN)/pytest tests/browser $(ARGS)
 
-lint: $(VENV)/dev.installed
+test-neural: $(VENV)/dev.installed $(VENV)/neural.installed java
+	$(BIN)/pytest tests/neural $(ARGS)
+
+lint: $(VENV)/dev.installed $(VENV)/neural.installed
 	$(BIN)/ruff check . .ci
 	$(BIN)/ruff format --check . .ci
 	$(BIN)/mypy
@@ -50,7 +55,7 @@ zip: $(VENV)/base.installed
 # For spark-submit --archives: claimwatch's libraries. The cluster has its own PySpark.
 environment:
 	$(PYTHON) -m venv --clear $(DIST)/environment
-	$(DIST)/environment/bin/python -m pip install --quiet --constraint constraints.txt .
+	$(DIST)/environment/bin/python -m pip install --quiet --constraint constraints.txt '.$(EXTRAS:%=[%])'
 	$(DIST)/environment/bin/python -m pip uninstall --quiet --yes claimwatch pyspark py4j
 	tar -czf $(DIST)/environment.tar.gz -C $(DIST)/environment .
 
@@ -75,7 +80,7 @@ $(VENV)/base.installed: pyproject.toml constraints.txt
 	@$(COMPILE)
 	@touch $@
 
-$(patsubst %,$(VENV)/%.installed,dev java connect browser): $(VENV)/%.installed: $(VENV)/base.installed
+$(patsubst %,$(VENV)/%.installed,dev java connect browser neural): $(VENV)/%.installed: $(VENV)/base.installed
 	$(INSTALL) '.[$*]'
 	@$(COMPILE)
 	@touch $@

@@ -20,6 +20,8 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
+from claimwatch.runtime.extras import NEURAL
+
 CHECKOUT = Path(__file__).resolve().parents[1]
 FIND = """
 import importlib.util, sys
@@ -66,7 +68,7 @@ def install(folder: Path, source: str) -> None:
 
 
 def imported_by(package: Path) -> set[str]:
-    """Every library that the code imports anywhere, since the demo reaches only some of it."""
+    """Every library that the code imports, but for the extra's. The demo reaches only some."""
     names: set[str] = set()
     for file in package.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_bytes())):
@@ -74,7 +76,7 @@ def imported_by(package: Path) -> set[str]:
                 names |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
                 names.add(node.module)
-    return {name.partition(".")[0] for name in names} - sys.stdlib_module_names
+    return {name.partition(".")[0] for name in names} - sys.stdlib_module_names - set(NEURAL)
 
 
 def dependencies(package: metadata.Distribution, extras: set[str]) -> set[str]:

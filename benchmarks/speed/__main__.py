@@ -7,7 +7,6 @@ All four take about an hour. Leave the machine otherwise idle.
 """
 
 import argparse
-import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -17,6 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import claimwatch
+from benchmarks.shared import SHARED
 from benchmarks.speed.baseline import run_baseline
 from benchmarks.speed.commands import Commands, Timed
 from claimwatch.runtime.machine import cores
@@ -26,7 +26,6 @@ PATHS, SEGMENTS = 50, 200
 DEFAULT = f"methods={{cart: {{paths: {PATHS}}}}}"
 # As in the paper, which tries no earlier valuation.
 ALONE = f"methods={{cart: {{paths: {PATHS}, backtests: 0}}}}"
-SHARED = Path(os.environ.get("CLAIMWATCH_SHARED", Path(__file__).parents[3] / "shared")).resolve()
 
 
 def say(what: str, timed: Timed, against: Timed | None = None, note: str = "") -> None:

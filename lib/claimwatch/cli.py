@@ -81,6 +81,9 @@ def generate(
     speed_change: Annotated[
         float, typer.Option(help="How much faster claims settle in the last third of the years.")
     ] = 0.0,
+    policies: Annotated[
+        int | None, typer.Option(help="In place of --claims: so many policies, and their claims.")
+    ] = None,
 ) -> None:
     """Write a synthetic motor book with its future, and a config valued before that future."""
     run = claimwatch.generate(
@@ -93,6 +96,7 @@ def generate(
         inflation=inflation,
         mix_shift=mix_shift,
         speed_change=speed_change,
+        policies=policies,
     )
     show_run(run)
     _say_next(run)

@@ -24,7 +24,8 @@ def generate(claims):
 subprocess.run(["mount", "-t", "tmpfs", "-o", "size=200k", "tmpfs", "disk"], check=True)
 generate(100)
 generate(10_000)
-subprocess.run(["mount", "-o", "remount,bind,ro", "disk"], check=True)
+# Over the first, which cannot be made read-only while a failed task still has a file open.
+subprocess.run(["mount", "--bind", "-o", "ro", "disk", "disk"], check=True)
 generate(200)
 """
 

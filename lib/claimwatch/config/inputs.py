@@ -102,6 +102,7 @@ class ClaimColumns(Section):
     incurred: str | None = None
     status: str | None = None
     sequence: str | None = None
+    policy_id: str | None = None
 
     @model_validator(mode="after")
     def _one_kind_of_balance(self) -> Self:
@@ -173,10 +174,14 @@ class TrianglesInput(PaidSource):
 
 
 class PolicyColumns(Section):
-    amount: str
+    # Only `intervals` reads this and the count, and only `ppci_network` the dates.
+    amount: str | None = None
     policy_id: str | None = None
     claim_count: str | None = None
     exposure: str | None = None
+    start_date: str | None = None
+    # The last day of cover.
+    end_date: str | None = None
 
 
 class PoliciesInput(Source):

@@ -12,6 +12,7 @@ from claimwatch.config.exposure import ExposureInput
 from claimwatch.config.inputs import ClaimsInput, PoliciesInput, TrianglesInput
 from claimwatch.config.intervals import IntervalSettings
 from claimwatch.config.section import Section
+from claimwatch.config.text import TextEncoderSettings
 
 Probability = Annotated[float, Field(gt=0, lt=1)]
 # Kept as written, because a bare year depends on year_end.
@@ -47,6 +48,7 @@ class Config(Section):
     exposure: ExposureInput | None = None
     policies: PoliciesInput | None = None
     prepared: str | None = None
+    text_encoder: TextEncoderSettings = TextEncoderSettings()
     target: Literal["total", "severity", "rate"] = "total"
     backtest: BacktestSettings = BacktestSettings()
     intervals: IntervalSettings = IntervalSettings()
@@ -60,6 +62,15 @@ class Config(Section):
     @property
     def valuation_date(self) -> date | None:
         return None if self.valuation is None else self.calendar.last_day(self.valuation)
+
+    @property
+    def joins_policies(self) -> bool:
+        """Whether the claims are tied to policies with dates."""
+        claims, policies = self.claims, self.policies
+        if not (claims and claims.columns.policy_id and policies):
+            return False
+        named = policies.columns.policy_id and policies.columns.start_date
+        return bool(named and (policies.path or policies.table))
 
     @field_validator("year_end", mode="before")
     @classmethod

@@ -37,6 +37,8 @@ def score(label: str, forecast: Forecast, outcomes: Outcomes) -> Scorecard:
     if forecast.claims and forecast.claims.watch is not None:
         counts = event_counts(forecast.claims.watch, outcomes)
         tables |= {"confusion": confusion(counts), "calibration": calibration(counts)}
+    if "learning_curves" in forecast.tables:
+        tables["learning_curves"] = forecast.tables["learning_curves"]
     if not book.segment_names:
         scores = scores[scores["scope"] != "segment"]
     keys = [outcomes.keys[index] if index >= 0 else () for index in scores["segment"]]

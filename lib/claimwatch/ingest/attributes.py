@@ -22,7 +22,8 @@ SECTION = "claims.attributes"
 
 def can_be_attribute(field: Field) -> bool:
     """Amounts, status and flags change, so their latest values would give away the future."""
-    return field.key.startswith(("accident_date", "report_date", "covariate_", "segment_"))
+    fixed = ("accident_date", "report_date", "policy_id", "covariate_", "segment_")
+    return field.key.startswith(fixed)
 
 
 @contextmanager
@@ -74,7 +75,7 @@ def read_attributes(
         ]
         found = review(table, frame, [*table.checks, *on_data(checks, "usable")])
         findings = found.findings
-        if changing := [one.name for one in fields if one.kind != "date"]:
+        if changing := [one.name for one in fields if one.kind not in ("date", "id")]:
             message = (
                 f"{table.name}: {', '.join(changing)} count as known from each claim's first row. "
                 "If any was filled in or changed later, fits and backtests will flatter themselves."

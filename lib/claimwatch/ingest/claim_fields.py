@@ -27,6 +27,7 @@ def claim_fields(claims: ClaimsInput, segments: Sequence[str]) -> Iterator[Field
         ("sequence", "sequence", True),
         ("incurred", "amount", False),
         ("status", "text", False),
+        ("policy_id", "id", False),
     ]
     for key, kind, never_blank in single:
         if name := getattr(names, key):

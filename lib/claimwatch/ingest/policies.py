@@ -97,7 +97,8 @@ def _reading(config: Config) -> Reading:
 
 
 def _fields(policies: PoliciesInput) -> Iterator[Field]:
-    for key, name in policies.columns.model_dump(exclude_none=True).items():
+    dates = {"start_date", "end_date"}
+    for key, name in policies.columns.model_dump(exclude_none=True, exclude=dates).items():
         setting = f"policies.columns.{key}"
         yield Field(key, name, "id" if key == "policy_id" else "amount", setting, never_blank=True)
 

@@ -15,6 +15,7 @@ from claimwatch.methods.claim.panel_method import (
     findings_table,
     panel_estimate,
 )
+from claimwatch.methods.claim.text import with_text_covariates
 from claimwatch.methods.claim.vectors import feature_vectors
 from claimwatch.methods.estimate import Estimate
 from claimwatch.methods.forecast import Request
@@ -75,12 +76,14 @@ def _fit(
 
 
 def _estimate(book: Book, options: ClaimGlmOptions, request: Request, is_trial: bool) -> Estimate:
+    book, text_arrays = with_text_covariates(book, request)
     vectors = feature_vectors(book)
     fit = partial(_fit, features=vectors.features, options=options, seed=request.seed)
     estimate, fits = panel_estimate(book, vectors, fit, options, request, is_trial)
     table = findings_table(fits, ["claims", "term", "coefficient"])
     warnings = (_POISSON,) * (options.family == "poisson") + (_HELD_STATE,) * options.as_published
-    return replace(estimate, tables={"claim_coefficients": table}, warnings=warnings)
+    arrays = {**estimate.arrays, **text_arrays}
+    return replace(estimate, tables={"claim_coefficients": table}, arrays=arrays, warnings=warnings)
 
 
 CLAIM_GLM = claim_method("claim_glm", ClaimGlmOptions, _estimate)

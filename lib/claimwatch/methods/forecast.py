@@ -10,6 +10,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from claimwatch.config.section import Section
 from claimwatch.methods.estimate import Estimate
+from claimwatch.methods.text import TextEncoder
 from claimwatch.methods.trees import Trees
 from claimwatch.models.projection import Projection
 from claimwatch.tables.book import Book
@@ -27,6 +28,8 @@ class Request:
     level: float = 0.9
     # How many periods ahead a backtest will score. None asks for no "scored" horizon.
     scored_periods: int | None = None
+    # The valuations of a backtest share one, so it is not for `release` to free.
+    text_encoder: TextEncoder = field(default_factory=TextEncoder)
     _done: dict[Hashable, tuple[Book, Any]] = field(default_factory=dict, repr=False)
     _held: list[DataFrame] = field(default_factory=list, repr=False)
 
@@ -92,5 +95,8 @@ class Method(Generic[Options]):
     options: type[Options]
     forecast: Callable[[Book, Options, Request], Forecast]
     needs_claims: bool = False
+    # It reserves by policy, so it has no reserve for a claim.
+    needs_policies: bool = False
+    is_neural: bool = False
     # A claim-level method's best estimate, before its ranges. See `claim.tried.Estimator`.
     estimate: Callable[[Book, Options, Request, bool], Estimate] | None = None

@@ -9,6 +9,7 @@ from claimwatch.config.run import Config
 from claimwatch.config.section import Section
 from claimwatch.errors import ConfigError, suggestion
 from claimwatch.methods.forecast import Forecast, Method, Request
+from claimwatch.runtime.extras import require_neural
 from claimwatch.tables.book import Book
 
 # Imported when chosen, so that a run pays only for the libraries that it uses.
@@ -28,6 +29,8 @@ METHODS = {
     "ppci": "claimwatch.methods.triangle.regression:PPCI",
     "ppcf": "claimwatch.methods.triangle.regression:PPCF",
     "pooled": "claimwatch.methods.triangle.pooled:POOLED",
+    "deep_triangle": "claimwatch.methods.neural.deep_triangle:DEEP_TRIANGLE",
+    "ppci_network": "claimwatch.methods.neural.ppci_network:PPCI_NETWORK",
 }
 
 
@@ -47,6 +50,8 @@ class Choice:
     def require_input(self, book: Book) -> None:
         if self.method.needs_claims and book.claims is None:
             raise _needs_claims(self.label)
+        if self.method.needs_policies and not (book.claims and book.claims.policies):
+            raise _needs_policies(self.label)
 
 
 def default_members(has_claims: bool, has_incurred: bool) -> dict[str, dict[str, Any]]:
@@ -66,6 +71,8 @@ def chosen_methods(config: Config) -> list[Choice]:
     for choice in choices:
         if choice.method.needs_claims and config.triangles:
             raise _needs_claims(choice.label)
+        if choice.method.needs_policies and not config.joins_policies:
+            raise _needs_policies(choice.label)
     return choices
 
 
@@ -76,6 +83,8 @@ def choose(label: str, given: Mapping[str, Any]) -> Choice:
         raise ConfigError(f'methods: no method is called "{name}". {suggestion(name, METHODS)}')
     module, _, attribute = METHODS[name].partition(":")
     method: Method[Any] = getattr(import_module(module), attribute)
+    if method.is_neural:
+        require_neural(f"methods.{label}")
     return Choice(
         label, name, method, method.options.checked(options, "config", f"methods.{label}")
     )
@@ -85,6 +94,13 @@ def _has_incurred(config: Config) -> bool:
     if config.claims:
         return bool(config.claims.columns.incurred or config.claims.columns.case_reserve)
     return bool(config.triangles and config.triangles.columns.incurred)
+
+
+def _needs_policies(label: str) -> ConfigError:
+    return ConfigError(
+        f"methods.{label} needs claims.columns.policy_id, and a policies section with a path or "
+        "table and the columns policy_id and start_date."
+    )
 
 
 def _needs_claims(label: str) -> ConfigError:

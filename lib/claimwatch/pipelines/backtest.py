@@ -1,7 +1,7 @@
 """`backtest`: reserve at earlier valuations, and score each method on what followed."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from datetime import date
 
 from pyspark.sql import SparkSession
@@ -14,6 +14,7 @@ from claimwatch.evaluate.valuations import chosen_valuations, final_book, given_
 from claimwatch.ingest.rows import Rows
 from claimwatch.methods.forecast import Request
 from claimwatch.methods.registry import Choice, chosen_methods
+from claimwatch.methods.text import TextEncoder
 from claimwatch.pipelines.steps import Data, input_rows, require_input, session_for
 from claimwatch.publish.backtest import publish_backtest
 from claimwatch.publish.destination import choose_destination
@@ -46,16 +47,17 @@ def backtest(
         with stage("Finding what was paid later"):
             first_row, final, warnings = final_book(rows, config)
         held.callback(final.release)
+        encoder = held.enter_context(closing(TextEncoder(config.text_encoder)))
         cards: list[Scorecard] = []
         for valuation in chosen_valuations(config, first_row, final):
-            scored, found = _score_valuation(spark, config, rows, methods, valuation, final)
+            scored, found = _score_valuation(encoder, config, rows, methods, valuation, final)
             cards += scored
             warnings += [f"{valuation}: {warning}" for warning in found]
         return publish_backtest(destination, config, rows, final, methods, cards, warnings)
 
 
 def _score_valuation(
-    spark: SparkSession,
+    encoder: TextEncoder,
     config: Config,
     rows: Rows,
     methods: Sequence[Choice],
@@ -68,7 +70,9 @@ def _score_valuation(
             held.callback(book.release)
             outcomes = outcomes_after(book, final)
             held.callback(outcomes.release)
-        request = Request(spark, config.seed, config.level, outcomes.periods)
+        request = Request(
+            rows.frame.sparkSession, config.seed, config.level, outcomes.periods, encoder
+        )
         held.callback(request.release)
         cards = []
         for method in methods:

@@ -13,7 +13,13 @@ from claimwatch.publish.writer import RunWriter
 from claimwatch.runtime.process import one_command
 from claimwatch.runtime.progress import stage
 from claimwatch.runtime.spark import spark_session
-from claimwatch.synthetic.book import Scenario, generate_ledger, ledger_config, true_outstanding
+from claimwatch.synthetic.book import (
+    Scenario,
+    generate_ledger,
+    generate_policies,
+    ledger_config,
+    true_outstanding,
+)
 
 CONFIG_FILE = "config.yaml"
 _SMALL_BOOK = 50_000
@@ -25,22 +31,29 @@ def generate(
     out: PathLike | None = None,
     overwrite: bool = False,
     spark: SparkSession | None = None,
-    **options: float,
+    **options: float | None,
 ) -> Run:
     """Write the tables `ledger` and `truth`, and config.yaml.
 
-    `options` are seed, years, last_year, inflation, mix_shift and speed_change.
+    `options` are seed, years, last_year, inflation, mix_shift, speed_change and policies. With
+    `policies` there is a table of them too, and the claims are those that they have.
     """
     scenario = Scenario.checked({"claims": claims, **options}, "generate")
     config = load_config(ledger_config(scenario))
     destination = choose_destination(config, "generate", out, overwrite)
-    spark = spark_session(spark, small=one_command.get() and scenario.claims <= _SMALL_BOOK)
-    with RunWriter(destination) as writer, stage(f"Generating {scenario.claims:,} claims"):
+    count, kind = (
+        (scenario.policies, "policies") if scenario.policies else (scenario.claims, "claims")
+    )
+    spark = spark_session(spark, small=one_command.get() and count <= _SMALL_BOOK)
+    with RunWriter(destination) as writer, stage(f"Generating {count:,} {kind}"):
+        if scenario.policies:
+            writer.add_spark_table("policies", generate_policies(spark, scenario))
         writer.add_spark_table("ledger", generate_ledger(spark, scenario))
         ledger = writer.written("ledger", spark)
         truth = true_outstanding(ledger, scenario)
         origins = [date(year, 1, 1) for year in truth]
         writer.add_table("truth", pd.DataFrame({"origin": origins, "outstanding": truth.values()}))
-        settings = ledger_config(scenario, "ledger.parquet")
+        policies = "policies.parquet" if scenario.policies else None
+        settings = ledger_config(scenario, "ledger.parquet", policies)
         (writer.folder / CONFIG_FILE).write_text(yaml.safe_dump(settings, sort_keys=False))
         return writer.finish(config, valuation=scenario.valuation, scenario=scenario.model_dump())

@@ -1,7 +1,8 @@
 """`intervals`: a prediction interval for each policy, and the evidence that it holds."""
 
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from dataclasses import replace
 
 import pandas as pd
 from pyspark import StorageLevel
@@ -19,6 +20,8 @@ from claimwatch.methods.interval.division import divided, keyed
 from claimwatch.methods.interval.fit import fitted_portfolio
 from claimwatch.methods.interval.options import Options, chosen_interval_methods
 from claimwatch.methods.interval.predict import predicted
+from claimwatch.methods.interval.text import with_components, with_scores
+from claimwatch.methods.text import TextEncoder
 from claimwatch.models.interval.portfolio import Columns, Portfolio, Role
 from claimwatch.pipelines.steps import Data, session_for
 from claimwatch.publish.destination import choose_destination
@@ -64,22 +67,29 @@ def intervals(
                 given = data if predict is None else predict
                 rows = read_new_policies(spark, config, saved.covariates, given)
         held.callback(rows.release)
+        encoder = held.enter_context(closing(TextEncoder(config.text_encoder)))
         if saved is None:
-            results = _fit_and_score(config, rows, methods, held)
+            results = _fit_and_score(config, rows, methods, encoder, held)
         else:
-            results = _score(config, rows, methods, saved, held)
+            scored = with_scores(rows.frame, saved.portfolio.columns, encoder)
+            results = _score(config, replace(rows, frame=scored), methods, saved, held)
         return publish_intervals(destination, config, rows, results)
 
 
 def _fit_and_score(
-    config: Config, rows: PolicyRows, methods: dict[str, Options], held: ExitStack
+    config: Config,
+    rows: PolicyRows,
+    methods: dict[str, Options],
+    encoder: TextEncoder,
+    held: ExitStack,
 ) -> Results:
     with stage("Fitting the models"):
         division = divided(rows, config.intervals, config.seed)
+        training = division.frame.where(F.col("role") == int(Role.TRAINING))
+        columns = with_components(_columns(config, rows), training, encoder)
+        division = replace(division, frame=with_scores(division.frame, columns, encoder))
         held.callback(division.frame.persist(StorageLevel.DISK_ONLY).unpersist)
-        portfolio = fitted_portfolio(
-            division, _columns(config, rows), methods, config.level, config.seed
-        )
+        portfolio = fitted_portfolio(division, columns, methods, config.level, config.seed)
     with stage("Calibrating"):
         checked, final = calibrated(portfolio, division, methods, all_rows=rows.predict is not None)
     held_out = division.frame.where(F.col("role") == int(Role.HELD_OUT))
@@ -91,7 +101,8 @@ def _fit_and_score(
         if tally.empty or (checked.shortfalls() and not final.shortfalls()):
             warnings.append("There are too few policies to check the intervals on held-out ones.")
         with stage("Scoring the new policies"):
-            found, tally = _scored(final.portfolio, rows.predict, rows, held)
+            new = with_scores(rows.predict, columns, encoder)
+            found, tally = _scored(final.portfolio, new, rows, held)
         samples["predict"] = coverage_table(tally, rows.segment_columns)
     coverage, calibration = coverage_report(samples, portfolio), calibration_report(final)
     return Results(

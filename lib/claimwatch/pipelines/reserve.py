@@ -1,7 +1,7 @@
 """`reserve`: from an extract to a reserve for every claim and for the book."""
 
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 from pyspark.sql import SparkSession
 
@@ -9,6 +9,7 @@ from claimwatch.config.load import ConfigLike, load_config
 from claimwatch.ingest.curve import read_curve
 from claimwatch.methods.forecast import Forecast, Request
 from claimwatch.methods.registry import chosen_methods
+from claimwatch.methods.text import TextEncoder
 from claimwatch.pipelines.steps import Data, input_rows, require_input, session_for
 from claimwatch.publish.destination import choose_destination
 from claimwatch.publish.reserve import publish_reserve
@@ -42,7 +43,8 @@ def reserve(
             book = book_at(rows, config)
         held.callback(book.release)
         require_whole_period(book)
-        request = Request(spark, config.seed, config.level)
+        encoder = held.enter_context(closing(TextEncoder(config.text_encoder)))
+        request = Request(spark, config.seed, config.level, text_encoder=encoder)
         held.callback(request.release)
         forecasts: dict[str, Forecast] = {}
         for method in methods:

@@ -1,7 +1,7 @@
 """What `backtest` writes and shows: its tables, and an MLflow child run for each forecast."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from claimwatch.ingest.rows import Rows
 from claimwatch.methods.registry import Choice
 from claimwatch.publish.destination import Destination
 from claimwatch.publish.labels import labelled, segment_headings
+from claimwatch.publish.metrics import curve_metrics
 from claimwatch.publish.names import slugs
 from claimwatch.publish.run import Run
 from claimwatch.publish.terminal import amount, say, show_table
@@ -137,9 +138,11 @@ def _labelled(table: pd.DataFrame, final: Book) -> pd.DataFrame:
     return result
 
 
-def _metrics(card: Scorecard) -> dict[str, float]:
+def _metrics(card: Scorecard) -> dict[str, float | Mapping[int, float]]:
     scores, summary = card.tables["backtest"], card.tables["backtest_summary"]
-    metrics: dict[str, float] = {}
+    metrics: dict[str, float | Mapping[int, float]] = {}
+    if "learning_curves" in card.tables:
+        metrics |= curve_metrics(card.tables["learning_curves"])
     for table, names in (
         (scores.assign(error=_error(scores)), [*_SCORES, "error"]),
         (summary, MEASURES),

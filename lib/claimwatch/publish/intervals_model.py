@@ -14,6 +14,7 @@ import yaml
 from claimwatch.errors import InputError
 from claimwatch.models.interval.portfolio import Portfolio, in_own_names
 from claimwatch.models.interval.saved import dumped, loaded
+from claimwatch.runtime.sentences import sentence_vectors
 
 _DESCRIPTION, _ARRAYS = "intervals.json", "intervals.npz"
 _ENDS = ("prediction", "lower", "upper")
@@ -37,7 +38,7 @@ def write_models(portfolio: Portfolio, folder: Path) -> list[Path]:
         _ARRAYS: archive,
         "MLmodel": yaml.safe_dump({"flavors": {"python_function": flavour}}).encode(),
         "python_env.yaml": yaml.safe_dump(environment).encode(),
-        "requirements.txt": b"claimwatch\n",
+        "requirements.txt": b"claimwatch[neural]\n" if portfolio.columns.texts else b"claimwatch\n",
     }
     folder.mkdir()
     for name, content in files.items():
@@ -70,13 +71,25 @@ class _Pyfunc:
     def predict(self, policies: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
         """A row for each policy, with LABEL_prediction, LABEL_lower and LABEL_upper."""
         policies = pd.DataFrame(policies)
-        frame = in_own_names(self.portfolio.columns, policies)
+        frame = _with_text_scores(in_own_names(self.portfolio.columns, policies), self.portfolio)
         names = [f"{label}_{end}" for label in self.portfolio.labels for end in _ENDS]
         columns = {name: np.full(len(frame), np.nan) for name in names}
         for rows, found in self.portfolio.assessed(frame, judged=False):
             for end in _ENDS:
                 columns[f"{found['method'].iloc[0]}_{end}"][rows] = found[end]
         return pd.DataFrame(columns, index=policies.index)
+
+
+def _with_text_scores(frame: pd.DataFrame, portfolio: Portfolio) -> pd.DataFrame:
+    for column, components, names in portfolio.columns.scored_texts:
+        codes, texts = pd.factorize(frame[column].mask(frame[column] == ""))
+        # A blank has the code -1, and so the last row.
+        scores = np.full((len(texts) + 1, components.count), np.nan)
+        if len(texts):
+            vectors = sentence_vectors(str(portfolio.columns.text_encoder), list(texts))
+            scores[:-1] = components.scores(vectors.astype(np.float64))
+        frame = frame.join(pd.DataFrame(scores[codes], columns=names))
+    return frame
 
 
 def _load_pyfunc(path: str) -> _Pyfunc:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from claimwatch.config.run import Config
+from claimwatch.config.text import TextEncoderSettings
 from claimwatch.errors import ConfigError, InputError
 from claimwatch.ingest.rows import Covariate
 from claimwatch.methods.interval.options import as_settings, chosen_interval_methods
@@ -38,19 +39,26 @@ class SavedRun:
             raise ConfigError("The config needs a policies section, to say what to read.")
         fitted = self.run.manifest["config"]
         settings = {key: fitted[key] for key in ("level", "target", "segments", "methods")}
+        # The same encoder may have moved to another folder.
+        path = config.text_encoder.path or fitted["text_encoder"]["path"]
+        encoder = TextEncoderSettings(**fitted["text_encoder"] | {"path": path})
         covariates = {key: fitted["policies"][key] for key in _COVARIATES}
         columns = config.policies.columns
         # The new policies need no outcomes, so their config need not name a count.
         count = columns.claim_count or fitted["policies"]["columns"]["claim_count"]
         columns = columns.model_copy(update={"claim_count": count})
         policies = config.policies.model_copy(update={**covariates, "columns": columns})
-        applied = config.model_copy(update={**settings, "policies": policies})
+        applied = config.model_copy(
+            update={**settings, "policies": policies, "text_encoder": encoder}
+        )
         asked = config.model_dump(exclude_unset=True)
         asked |= asked["policies"]
         if config.methods:
             chosen = chosen_interval_methods(applied.model_copy(update={"methods": config.methods}))
             asked["methods"] = as_settings(chosen)
-        for key, value in (settings | covariates).items():
+        own = {key: fitted["text_encoder"][key] for key in ("model", "components")}
+        asked |= asked.get("text_encoder", {})
+        for key, value in (settings | covariates | own).items():
             if asked.get(key, value) != value:
                 raise ConfigError(
                     f"The config changes {key}, and the models in {self.run.location} were "

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from claimwatch.config.calendar import Calendar
 from claimwatch.ingest.rows import numbered
 from claimwatch.tables.book import Book
+from claimwatch.tables.periods import period_end, period_start
 
 
 def segment_headings(names: Sequence[str], columns: Iterable[str]) -> list[str]:
@@ -48,7 +48,7 @@ def labelled_in_spark(table: DataFrame, book: Book) -> DataFrame:
     """As `labelled`, for a table of any size. `period` becomes the date `period_end`."""
     dates = {
         "origin": period_start(F.col("origin"), book.calendar).alias("origin"),
-        "period": _period_end(F.col("period"), book.calendar).alias("period_end"),
+        "period": period_end(F.col("period"), book.calendar).alias("period_end"),
     }
     own = [name for name in table.columns if name != "segment"]
     columns = [dates.get(name, F.col(name)) for name in own]
@@ -63,14 +63,3 @@ def labelled_in_spark(table: DataFrame, book: Book) -> DataFrame:
         place = int("method" in own)
         columns[place:place] = [F.col(k).alias(h) for k, h in zip(keys, headings, strict=True)]
     return table.select(columns)
-
-
-def period_start(period: Column, calendar: Calendar) -> Column:
-    return F.date_add(_period_end(period - 1, calendar), 1)
-
-
-def _period_end(period: Column, calendar: Calendar) -> Column:
-    """As `Calendar.end`."""
-    months = ((period + 1) * calendar.months + calendar.year_end - 1).cast("int")
-    first = F.make_date(F.floor(months / 12).cast("int"), months % 12 + 1, F.lit(1))
-    return F.least(F.last_day(first), F.date_add(first, calendar.end_day - 1))

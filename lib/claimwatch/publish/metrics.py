@@ -35,7 +35,17 @@ def reserve_metrics(
         if (rows := tables.get("risk_adjustment")) is not None:
             total = rows[(rows["method"] == label) & (rows["scope"] == "total")]
             metrics[f"{name}.risk_adjustment"] = total["risk_adjustment"].iloc[0]
+        if (rows := tables.get("learning_curves")) is not None:
+            curves = curve_metrics(rows[rows["method"] == label])
+            metrics |= {f"{name}.{loss}": curve for loss, curve in curves.items()}
     return metrics
+
+
+def curve_metrics(learning_curves: pd.DataFrame) -> dict[str, dict[int, float]]:
+    """Each loss by step, as the mean over the networks that got that far."""
+    losses = learning_curves[["training_loss", "validation_loss"]].astype(float)
+    means = losses.groupby(learning_curves["step"]).mean()
+    return {str(loss): curve.dropna().to_dict() for loss, curve in means.items()}  # type: ignore[misc]
 
 
 def _step(book: Book, origin: int) -> int:

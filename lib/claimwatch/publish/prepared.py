@@ -14,7 +14,7 @@ from claimwatch.ingest.rows import ClaimRows, Covariate, Layout, Rows, TriangleR
 from claimwatch.publish.amounts import triangles_table
 from claimwatch.publish.destination import Destination
 from claimwatch.publish.headings import with_headings
-from claimwatch.publish.labels import labelled, period_start
+from claimwatch.publish.labels import labelled
 from claimwatch.publish.run import Run, open_run
 from claimwatch.publish.writer import RunWriter
 from claimwatch.tables.book import Book
@@ -22,6 +22,7 @@ from claimwatch.tables.coverage import Coverage
 from claimwatch.tables.cut import PreparedRows
 from claimwatch.tables.history import period_end_states
 from claimwatch.tables.lags import lag_table
+from claimwatch.tables.periods import period_start
 
 
 def publish_prepared(

@@ -53,6 +53,8 @@ _PACKAGES = (
     "xgboost",
     "xgboost-cpu",
     "mlflow",
+    "torch",
+    "sentence-transformers",
 )
 # As they appear in a Java exception.
 _DISK_FAULTS = (

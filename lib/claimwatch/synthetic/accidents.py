@@ -64,9 +64,18 @@ class Accidents:
 
 def draw_accidents(rng: np.random.Generator, scenario: Scenario, count: int) -> Accidents:
     occurred = rng.uniform(0, scenario.years, count)
-    growth = (1 + scenario.mix_shift) ** occurred
-    levels = {name: _draw_level(rng, name, growth) for name in COVARIATES}
-    driver_age = (18 + 67 * rng.beta(1.8, 2.8, count)).astype(np.int64)
+    levels = {name: draw_level(rng, scenario, name, occurred) for name in COVARIATES}
+    return accidents_of(rng, occurred, levels, draw_ages(rng, count))
+
+
+def draw_ages(rng: np.random.Generator, count: int) -> Ints:
+    return (18 + 67 * rng.beta(1.8, 2.8, count)).astype(np.int64)
+
+
+def accidents_of(
+    rng: np.random.Generator, occurred: Floats, levels: dict[str, Ints], driver_age: Ints
+) -> Accidents:
+    count = len(occurred)
     youth = 1 + 1.2 * np.exp(-(driver_age - 18) / 8)
     injured = happens(rng, 0.17 * youth * relativity(levels, "injury_odds"))
     prompt = rng.lognormal(np.log(5 / 365), 1.1, count)
@@ -88,7 +97,8 @@ def happens(rng: np.random.Generator, odds: Floats) -> Bools:
     return rng.random(len(odds)) < odds / (1 + odds)
 
 
-def _draw_level(rng: np.random.Generator, name: str, growth: Floats) -> Ints:
+def draw_level(rng: np.random.Generator, scenario: Scenario, name: str, time: Floats) -> Ints:
+    growth = (1 + scenario.mix_shift) ** time
     weights = [level.share * growth**level.shifts for level in COVARIATES[name].values()]
     bounds = np.cumsum(weights, axis=0)
     return np.asarray((rng.random(len(growth)) * bounds[-1] > bounds).sum(axis=0), dtype=np.int64)

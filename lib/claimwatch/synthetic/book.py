@@ -1,31 +1,43 @@
 """The generated book in Spark, and the truth about its future."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from claimwatch.synthetic.ledger import SCHEMA, ledger_block
+from claimwatch.synthetic.ledger import POLICY_SCHEMA, ledger_block, ledger_schema, policy_block
 from claimwatch.synthetic.scenario import PAYMENT_TYPES, Scenario, ledger_config
 
-__all__ = ["Scenario", "generate_ledger", "ledger_config", "true_outstanding"]
+__all__ = ["Scenario", "generate_ledger", "generate_policies", "ledger_config", "true_outstanding"]
 
 _BLOCKS_PER_TASK = 10
 
 
 def generate_ledger(spark: SparkSession, scenario: Scenario) -> DataFrame:
     """Every row of the book until its last claim has run off. `ledger_config` describes it."""
+    return _in_blocks(spark, scenario, ledger_block, ledger_schema(scenario))
 
+
+def generate_policies(spark: SparkSession, scenario: Scenario) -> DataFrame:
+    return _in_blocks(spark, scenario, policy_block, POLICY_SCHEMA)
+
+
+def _in_blocks(
+    spark: SparkSession,
+    scenario: Scenario,
+    make: Callable[[Scenario, int], pa.RecordBatch],
+    schema: pa.Schema,
+) -> DataFrame:
     def make_blocks(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             for block in batch.column(0).to_pylist():
-                yield ledger_block(scenario, block)
+                yield make(scenario, block)
 
     tasks = max(min(scenario.blocks, 4), scenario.blocks // _BLOCKS_PER_TASK)
     blocks = spark.range(0, scenario.blocks, numPartitions=tasks)
-    return blocks.mapInArrow(make_blocks, from_arrow_schema(SCHEMA))
+    return blocks.mapInArrow(make_blocks, from_arrow_schema(schema))
 
 
 def true_outstanding(ledger: DataFrame, scenario: Scenario) -> dict[int, float]:

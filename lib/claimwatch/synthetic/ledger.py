@@ -1,4 +1,4 @@
-"""One block of claims as a ledger, with a row for each claim and day on which it moved.
+"""One block of a book as rows: one for each claim and day on which it moved, and each policy.
 
 This needs no Spark.
 """
@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from claimwatch.synthetic.accidents import COVARIATES, Accidents, Floats, Ints, draw_accidents
 from claimwatch.synthetic.handling import Bookings, Step, draw_bookings, running_total
 from claimwatch.synthetic.heads import Heads, Recoveries, draw_heads
-from claimwatch.synthetic.scenario import BLOCK_CLAIMS, PAYMENT_TYPES, Scenario
+from claimwatch.synthetic.portfolio import RELATIVITIES, draw_claims, draw_portfolio
+from claimwatch.synthetic.scenario import BLOCK_ROWS, PAYMENT_TYPES, Scenario
 
 SCHEMA = pa.schema(
     [
@@ -25,9 +26,22 @@ SCHEMA = pa.schema(
         ("driver_age", pa.int64()),
     ]
 )
+POLICY_SCHEMA = pa.schema(
+    [
+        ("policy_id", pa.string()),
+        *[(name, pa.date32()) for name in ("start_date", "end_date")],
+        ("exposure", pa.float64()),
+        *[(name, pa.string()) for name in RELATIVITIES],
+        ("driver_age", pa.int64()),
+    ]
+)
 
 # By name, what each booking adds to a claim. Money is in whole cents, so that sums are exact.
 Movements = dict[str, Floats]
+
+
+def ledger_schema(scenario: Scenario) -> pa.Schema:
+    return SCHEMA.append(POLICY_SCHEMA.field("policy_id")) if scenario.policies else SCHEMA
 
 
 def ledger_table(scenario: Scenario) -> pa.Table:
@@ -37,17 +51,22 @@ def ledger_table(scenario: Scenario) -> pa.Table:
 
 
 def ledger_block(scenario: Scenario, block: int) -> pa.RecordBatch:
-    first = block * BLOCK_CLAIMS
+    first = block * BLOCK_ROWS
     rng = np.random.default_rng([block, scenario.seed])
-    accidents = draw_accidents(rng, scenario, min(BLOCK_CLAIMS, scenario.claims - first))
+    if scenario.policies:
+        # A block of policies has far fewer accidents than rows, so claim ids never repeat.
+        policy, accidents = draw_claims(rng, scenario, draw_portfolio(scenario, block))
+        if not len(policy):
+            return pa.RecordBatch.from_pylist([], ledger_schema(scenario))
+    else:
+        accidents = draw_accidents(rng, scenario, min(BLOCK_ROWS, scenario.claims - first))
     heads, recoveries = draw_heads(rng, accidents)
     booked = _booked(scenario, accidents, heads, draw_bookings(rng, heads))
     recovered = _recovered(scenario, accidents, recoveries)
     claim, day, moved = _by_claim_and_day(scenario, [booked, recovered])
     starts = np.diff(claim, prepend=-1) != 0
-    numbers = pa.array(first + 1 + np.arange(len(accidents.occurred))).cast(pa.string())
     columns = {
-        "claim_id": pc.utf8_replace_slice(pc.utf8_lpad(numbers, 10, "0"), 0, 0, "C").take(claim),
+        "claim_id": _ids("C", first + claim),
         "accident_date": _days(scenario, accidents.occurred)[claim].astype("datetime64[D]"),
         "report_date": _days(scenario, accidents.reported)[claim].astype("datetime64[D]"),
         "date": day.astype("datetime64[D]"),
@@ -60,7 +79,28 @@ def ledger_block(scenario: Scenario, block: int) -> pa.RecordBatch:
         columns[f"case_{kind}"] = running_total(moved[f"case_{kind}"], starts) / 100
     for name, levels in COVARIATES.items():
         columns[name] = pa.array(list(levels)).take(accidents.levels[name][claim])
-    return pa.RecordBatch.from_pydict(columns, schema=SCHEMA)
+    if scenario.policies:
+        columns["policy_id"] = _ids("P", first + policy[claim])
+    return pa.RecordBatch.from_pydict(columns, schema=ledger_schema(scenario))
+
+
+def policy_block(scenario: Scenario, block: int) -> pa.RecordBatch:
+    policies = draw_portfolio(scenario, block)
+    columns = {
+        "policy_id": _ids("P", block * BLOCK_ROWS + np.arange(len(policies.starts))),
+        "start_date": _days(scenario, policies.starts).astype("datetime64[D]"),
+        "end_date": _days(scenario, policies.ends).astype("datetime64[D]"),
+        "exposure": (policies.ends - policies.starts).round(6),
+        "driver_age": policies.driver_age,
+    }
+    for name, index in policies.levels.items():
+        columns[name] = pa.array(list(COVARIATES[name])).take(index)
+    return pa.RecordBatch.from_pydict(columns, schema=POLICY_SCHEMA)
+
+
+def _ids(letter: str, positions: Ints) -> pa.Array:
+    numbers = pc.utf8_lpad(pa.array(positions + 1).cast(pa.string()), 10, "0")
+    return pc.utf8_replace_slice(numbers, 0, 0, letter)
 
 
 def _booked(

@@ -8,7 +8,7 @@ from pydantic import Field
 from claimwatch.config.section import Section
 
 # Each block has its own random stream, so a book does not depend on how Spark splits the work.
-BLOCK_CLAIMS = 20_000
+BLOCK_ROWS = 20_000
 PAYMENT_TYPES = ("damage", "injury")
 
 
@@ -17,6 +17,8 @@ class Scenario(Section):
 
     # Accidents in all, counting those not yet reported at the valuation.
     claims: int = Field(20_000, ge=1, le=9_999_999_999)
+    # With these, the accidents are those that they have, and `claims` is not read.
+    policies: int | None = Field(None, ge=100, le=9_999_999_999)
     seed: int = Field(0, ge=0, lt=2**63)
     years: int = Field(9, ge=1, le=40)
     last_year: int = Field(2024, ge=1950, le=2100)
@@ -37,12 +39,14 @@ class Scenario(Section):
 
     @property
     def blocks(self) -> int:
-        return -(-self.claims // BLOCK_CLAIMS)
+        return -(-(self.policies or self.claims) // BLOCK_ROWS)
 
 
-def ledger_config(scenario: Scenario, path: str | None = None) -> dict[str, Any]:
+def ledger_config(
+    scenario: Scenario, path: str | None = None, policies: str | None = None
+) -> dict[str, Any]:
     """The config for a generated ledger, valued at the end of its last accident year."""
-    return {
+    config: dict[str, Any] = {
         "name": "synthetic-motor",
         "valuation": scenario.valuation.isoformat(),
         "grain": "year",
@@ -63,3 +67,9 @@ def ledger_config(scenario: Scenario, path: str | None = None) -> dict[str, Any]
             "covariates": ["cause", "vehicle", "region", "driver_age"],
         },
     }
+    if policies:
+        config["claims"]["columns"]["policy_id"] = "policy_id"
+        names = ("policy_id", "start_date", "end_date", "exposure")
+        columns, covariates = {name: name for name in names}, ["vehicle", "region", "driver_age"]
+        config["policies"] = {"path": policies, "columns": columns, "covariates": covariates}
+    return config

@@ -6,7 +6,7 @@ from datetime import date
 from pyspark.sql import DataFrame
 
 from claimwatch.config.calendar import Calendar
-from claimwatch.ingest.rows import Layout
+from claimwatch.ingest.rows import Covariate, Layout
 from claimwatch.models.triangle.data import Triangles
 from claimwatch.tables.coverage import Coverage
 
@@ -26,6 +26,15 @@ class Segment:
 
 
 @dataclass(frozen=True)
+class Policies:
+    """The cover earned by the valuation. `tables.policies` describes the columns."""
+
+    earned: DataFrame
+    covariates: tuple[Covariate, ...]
+    cached: tuple[DataFrame, ...] = ()
+
+
+@dataclass(frozen=True)
 class Claims:
     """Claim histories, which stay in Spark. `tables.history` describes the columns."""
 
@@ -36,6 +45,7 @@ class Claims:
     coverage: Coverage | None = None
     # What `history` is computed from, held in Spark's cache until `Book.release`.
     cached: DataFrame | None = None
+    policies: Policies | None = None
 
 
 @dataclass(frozen=True)
@@ -64,3 +74,5 @@ class Book:
     def release(self) -> None:
         if self.claims and self.claims.cached is not None:
             self.claims.cached.unpersist()
+        for frame in self.claims.policies.cached if self.claims and self.claims.policies else ():
+            frame.unpersist()

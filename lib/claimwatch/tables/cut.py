@@ -11,6 +11,7 @@ from claimwatch.config import limits
 from claimwatch.config.calendar import MONTH_END, MONTHS_IN, Calendar
 from claimwatch.config.run import Config
 from claimwatch.errors import ConfigError, InputError
+from claimwatch.ingest.cover import read_cover
 from claimwatch.ingest.exposure import read_exposure
 from claimwatch.ingest.rows import ClaimRows, Rows, TriangleRows
 from claimwatch.tables.aggregates import triangle_book
@@ -19,6 +20,7 @@ from claimwatch.tables.coverage import Coverage, coverage_of, require_every_peri
 from claimwatch.tables.exposure import with_exposure
 from claimwatch.tables.gaps import gaps
 from claimwatch.tables.history import claim_history
+from claimwatch.tables.policies import with_policies
 from claimwatch.tables.triangles import as_triangles, triangle_cells
 
 
@@ -35,8 +37,11 @@ def book_at(rows: Rows, config: Config, valuation: date | None = None) -> Book:
     exposure = read_exposure(rows.frame.sparkSession, config)
     book = _losses_at(rows, config, valuation or config.valuation_date)
     try:
-        return with_exposure(book, exposure)
-    except InputError:
+        book = with_exposure(book, exposure)
+        if config.joins_policies:
+            book = with_policies(book, read_cover(rows.frame.sparkSession, config, book.valuation))
+        return book
+    except (ConfigError, InputError):
         book.release()
         raise
 

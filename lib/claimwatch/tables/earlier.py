@@ -97,4 +97,11 @@ def _stacked(claims: Claims, copies: list[Copy], period: int) -> Claims:
         )
         .drop("back", "copy")
     )
-    return replace(claims, history=history, cached=None)
+    if policies := claims.policies:
+        earned = (
+            policies.earned.join(F.broadcast(index), "segment", "inner")
+            .where(F.col("origin") + back <= period)
+            .withColumns({"origin": F.col("origin") + back, "segment": F.col("copy")})
+        )
+        policies = replace(policies, earned=earned.drop("back", "copy"), cached=())
+    return replace(claims, history=history, cached=None, policies=policies)

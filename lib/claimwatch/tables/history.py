@@ -9,6 +9,7 @@
 | `period`, `until` | The first and last period for which this state holds |
 | `date` | The date of the period's last row |
 | `accident_date`, `report_date`, `segment_N`, `covariate_N` | As known at the time |
+| `policy_id` | Likewise, if the config names it |
 | `paid_N`, `case_N`, `open`, `flag_N` | Balances and states. `open` is null if not modelled |
 | `payment_N` | Paid in `period`; null if that cannot be told from earlier payments |
 """
@@ -77,8 +78,13 @@ def period_end_states(rows: ClaimRows, valuation: date, calendar: Calendar) -> D
             *([is_open.alias("open")] if layout.models_status else []),
             *layout.flag_columns,
             *layout.covariate_columns,
+            *_policy(states),
         )
     )
+
+
+def _policy(rows: DataFrame) -> list[str]:
+    return [name for name in rows.columns if name == "policy_id"]
 
 
 def _in_order() -> WindowSpec:
@@ -108,6 +114,7 @@ def _state_after_each_row(known: DataFrame, rows: ClaimRows, calendar: Calendar)
     layout = rows.layout
     balances = ["incurred"] if "incurred" in known.columns else layout.case_columns
     attributes = [*balances, *layout.covariate_columns, *(["open"] if layout.has_status else [])]
+    attributes += _policy(known)
     first_date = "first_date" if "first_date" in known.columns else "date"
     paid = {
         name: _carried(name) if rows.cumulative else F.sum(name).over(_so_far())
@@ -157,6 +164,7 @@ def _with_movements(
         F.least("report_date", "first_date").alias("report_date"),
         *rows.segment_columns,
         *layout.covariate_columns,
+        *_policy(states),
         *layout.paid_columns,
         *(amount.alias(name) for name, amount in case_reserves.items()),
         _is_open(layout, total(list(case_reserves.values()))).alias("open"),

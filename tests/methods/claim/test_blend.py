@@ -84,6 +84,20 @@ def test_bounds_cover_open_claims_and_every_source_of_risk_is_shown(ledger, blen
     assert "monte_carlo" in risk
 
 
+def test_a_large_book_is_tried_on_a_sample_and_reserved_whole(spark, rows, blended):
+    book, request = book_at(rows, CONFIG), Request(spark)
+    options = {"members": ["chain_ladder", "ppci"], "backtest_claims": 3_000}
+    tables = [choose("blend", options).forecast(book, request).tables, blended[0].tables]
+    sampled, whole = (
+        {name: one[name].query("member == 'chain_ladder'") for name in one if "blend_" in name}
+        for one in tables
+    )
+    share = sampled["blend_trials"]["actual"].sum() / whole["blend_trials"]["actual"].sum()
+    assert 0.3 < share < 0.75
+    assert_allclose(sampled["blend_members"]["reserve"], whole["blend_members"]["reserve"])
+    request.release()
+
+
 def test_inflation_needs_a_claim_level_member(spark, rows):
     options = {
         "members": ["chain_ladder", "pooled"],

@@ -48,7 +48,7 @@ def _forecast(book: Book, options: BlendOptions, request: Request) -> Forecast:
     members = [choose(label, given) for label, given in wanted.items()]
     for member in members:
         member.require_input(book)
-    by_claim = any(member.method.needs_claims for member in members)
+    by_claim = any(m.method.needs_claims and not m.method.needs_policies for m in members)
     if not by_claim and (options.inflation or options.large_claim_cap):
         raise ConfigError("methods: inflation and large_claim_cap need a claim-level member.")
     return ranged_forecast(book, options, request, partial(_try_blend, members, request))

@@ -10,6 +10,7 @@ from claimwatch.methods.boosted.drivers import drivers_table
 from claimwatch.methods.boosted.options import BoostedOptions
 from claimwatch.methods.claim.method import claim_method
 from claimwatch.methods.claim.panel_method import SegmentFit, findings_table, panel_estimate
+from claimwatch.methods.claim.text import with_text_covariates
 from claimwatch.methods.claim.vectors import feature_vectors
 from claimwatch.methods.estimate import Estimate
 from claimwatch.methods.forecast import Request
@@ -47,6 +48,7 @@ def _fit(
 
 
 def _estimate(book: Book, options: BoostedOptions, request: Request, is_trial: bool) -> Estimate:
+    book, text_arrays = with_text_covariates(book, request)
     vectors = feature_vectors(book)
     fit = partial(_fit, features=vectors.features, candidates=options.candidates, seed=request.seed)
     estimate, fits = panel_estimate(book, vectors, fit, options, request, is_trial)
@@ -55,7 +57,8 @@ def _estimate(book: Book, options: BoostedOptions, request: Request, is_trial: b
         estimate = replace(estimate, claim_tables={"drivers": request.hold(drivers)})
     tuning = findings_table(fits, [*Trial._fields]).rename(columns={"depth": "max_depth"})
     warnings = (_MODEL_B,) * (options.model == "B") + (_PUBLISHED,) * options.as_published
-    return replace(estimate, tables={"boosted_tuning": tuning}, warnings=warnings)
+    arrays = {**estimate.arrays, **text_arrays}
+    return replace(estimate, tables={"boosted_tuning": tuning}, arrays=arrays, warnings=warnings)
 
 
 BOOSTED = claim_method("boosted", BoostedOptions, _estimate)

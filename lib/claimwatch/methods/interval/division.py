@@ -106,8 +106,4 @@ def _warnings(rows: PolicyRows, segments: pd.DataFrame, cap: int) -> list[str]:
     ]
     if not segments["claimants"].any():
         warnings.append(f"No policy in {rows.source} has a claim, so there is nothing to model.")
-    return warnings + [
-        f'The interval methods do not read free text, so "{one.name}" is not used.'
-        for one in rows.covariates
-        if one.kind == "text"
-    ]
+    return warnings

@@ -155,6 +155,8 @@ def chosen_interval_methods(config: Config) -> dict[str, Options]:
     if config.policies is None:
         raise ConfigError("The config needs a policies section, to say what to read.")
     columns = config.policies.columns
+    if not columns.amount:
+        raise ConfigError("policies.columns.amount is required, for intervals.")
     needed = {"severity": "claim_count", "rate": "exposure"}.get(config.target)
     if needed and not getattr(columns, needed):
         raise ConfigError(f"target: {config.target} needs policies.columns.{needed}.")

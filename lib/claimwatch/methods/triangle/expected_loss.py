@@ -13,7 +13,7 @@ from claimwatch.methods.triangle.development import forecast_with_overrides
 from claimwatch.methods.triangle.segments import (
     DEFAULT_PATHS,
     Paths,
-    require_column,
+    require_premium,
     require_room_for,
 )
 from claimwatch.methods.triangle.selections import (
@@ -92,12 +92,7 @@ def _cape_cod(book: Book, options: CapeCodOptions, request: Request) -> Forecast
 
 def _require_premium(book: Book, name: str, paths: int) -> None:
     require_room_for(book, paths)
-    require_column(
-        book,
-        "premium",
-        f"{name} needs premium or exposure. Give triangles.columns.premium, or an exposure "
-        "section that names a second file.",
-    )
+    require_premium(book, name)
 
 
 def _loss_ratios(book: Book, segment: Segment, options: BornhuetterFergusonOptions) -> Floats:

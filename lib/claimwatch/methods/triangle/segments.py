@@ -46,6 +46,15 @@ def require_column(book: Book, name: str, message: str) -> None:
         raise ConfigError(f"methods: {message}")
 
 
+def require_premium(book: Book, method: str) -> None:
+    require_column(
+        book,
+        "premium",
+        f"{method} needs premium or exposure. Give triangles.columns.premium, or an exposure "
+        "section that names a second file.",
+    )
+
+
 def forecast_segments(
     book: Book, request: Request, models: Sequence[Model], fallbacks: Sequence[Selection]
 ) -> Forecast:
@@ -72,9 +81,9 @@ def run_tasks(spark: SparkSession, tasks: Sequence[Callable[[], Result]]) -> lis
         return [task() for task in tasks]
     work = pd.DataFrame({"key": range(len(tasks)), "task": [pickle.dumps(task) for task in tasks]})
     done = (
-        spark.createDataFrame(work, "key long, task binary")
-        .repartition(min(len(tasks), _task_count(spark)), "key")
-        .mapInPandas(_run_batches, "key long, result binary")
+        spark.createDataFrame(work, "key int, task binary")
+        .repartitionById(min(len(tasks), _task_count(spark)), "key")
+        .mapInPandas(_run_batches, "key int, result binary")
         .collect()
     )
     return [pickle.loads(row.result) for row in sorted(done, key=lambda row: row.key)]

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from claimwatch.models.arrays import Floats, Ints
+from claimwatch.models.components import Components
 from claimwatch.models.interval.band import Rule
 from claimwatch.models.interval.boosting import CAUTIOUS, TWEEDIE, Boosted, fit_boosted
 from claimwatch.models.interval.encoding import Encoding, label_of, labels, numbers
@@ -44,16 +45,34 @@ class Columns:
     target: Target
     segments: tuple[str, ...]
     covariates: tuple[str, ...]
-    # For each covariate: "number", "category", or "text", which no model reads.
+    # For each covariate: "number", "category" or "text".
     kinds: tuple[str, ...]
     exposure: str | None
+    # For each text covariate, and the name or folder of the model that gives its vectors.
+    texts: tuple[Components, ...] = ()
+    text_encoder: str | None = None
+
+    @property
+    def text_columns(self) -> list[str]:
+        return [f"covariate_{at}" for at, kind in enumerate(self.kinds) if kind == "text"]
+
+    @property
+    def scored_texts(self) -> list[tuple[str, Components, list[str]]]:
+        """Each text column, its components, and the columns of its scores."""
+        return [
+            (column, components, [f"{column}_{at}" for at in range(components.count)])
+            for column, components in zip(self.text_columns, self.texts, strict=True)
+        ]
 
     @property
     def categorical(self) -> list[bool]:
-        return [kind == "category" for kind in self.kinds if kind != "text"]
+        own = [kind == "category" for kind in self.kinds if kind != "text"]
+        return own + [False] * sum(components.count for components in self.texts)
 
     def covariates_of(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return frame[[f"covariate_{at}" for at, kind in enumerate(self.kinds) if kind != "text"]]
+        """Texts come last, as their scores."""
+        own = [f"covariate_{at}" for at, kind in enumerate(self.kinds) if kind != "text"]
+        return frame[own + [name for *_, names in self.scored_texts for name in names]]
 
     def policies(self, frame: pd.DataFrame, encoding: Encoding) -> Policies:
         def column(name: str, default: float) -> Floats:
@@ -66,10 +85,11 @@ class Columns:
             # An amount whose count is blank has no known average.
             amount = np.where(np.isnan(given) & (amount != 0), np.nan, amount)
         covariates = self.covariates_of(frame)
+        not_text = Encoding(encoding.columns[: len(self.kinds) - len(self.texts)])
         return Policies(
             target=self.target,
             x=encoding.matrix(covariates),
-            covariate_sum=encoding.sum_of_numbers(covariates),
+            covariate_sum=not_text.sum_of_numbers(covariates),
             outcome=outcome_of(self.target, amount, claim_count, exposure),
             claim_count=claim_count,
             exposure=exposure,
@@ -200,14 +220,14 @@ def in_own_names(columns: Columns, given: pd.DataFrame) -> pd.DataFrame:
     """New policies under the user's column names, as a portfolio reads them."""
     wanted = {f"segment_{at}": (name, "category") for at, name in enumerate(columns.segments)}
     for at, (name, kind) in enumerate(zip(columns.covariates, columns.kinds, strict=True)):
-        wanted |= {} if kind == "text" else {f"covariate_{at}": (name, kind)}
+        wanted[f"covariate_{at}"] = name, kind
     wanted |= {"exposure": (columns.exposure, "number")} if columns.exposure else {}
     if missing := [name for name, _ in wanted.values() if name not in given]:
         raise ValueError(f"The policies need the columns {_listed(missing)}.")
     frame = pd.DataFrame(index=range(len(given)))
     for key, (name, kind) in wanted.items():
         try:
-            frame[key] = labels(given[name]) if kind == "category" else numbers(given[name])
+            frame[key] = numbers(given[name]) if kind == "number" else labels(given[name])
         except (TypeError, ValueError) as error:
             raise ValueError(f'Column "{name}" must hold numbers: {error}.') from None
     if columns.exposure and not (usable := frame["exposure"] >= 0).all():

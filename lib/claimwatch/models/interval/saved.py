@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from claimwatch.models.components import Components
 from claimwatch.models.interval.adaptive import Adaptive
 from claimwatch.models.interval.bagging import Bagged, Trees
 from claimwatch.models.interval.boosting import Boosted, Booster
@@ -29,7 +30,7 @@ FORMAT_VERSION = 1
 _KINDS: dict[str, Any] = {
     kind.__name__: kind
     for kind in (
-        *(Portfolio, Columns, Segment, Calibrated, Risk, Encoding, Number, Category),
+        *(Portfolio, Columns, Segment, Calibrated, Risk, Encoding, Number, Category, Components),
         *(TwoStage, Constant, Glm, Bagged, Trees, Boosted, Booster, Adaptive, ModelFree),
         *(Joint, Conditional, Neighbours, Multivariate, PowerNormal),
     )

@@ -1,7 +1,7 @@
 """From a fitted model to its predictive distribution: parameter draws, then process noise."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -75,7 +75,8 @@ def simulate(triangles: Triangles, outlook: Outlook, fit: Fit, paths: int) -> Pr
     future = horizons["whole"]
     payments = np.where(future, fit.payments, 0.0)
     if fit.noise is None:
-        return _with_mack_errors(triangles, outlook, fit, payments)
+        notice = "Too few cells to measure this model's noise, so the range uses Mack's errors."
+        return with_mack_errors(triangles, outlook, replace(fit, warnings=(*fit.warnings, notice)))
     # Every origin has a tail cell, so no run of cells is empty.
     starts = np.cumsum(future.sum(axis=1)) - future.sum(axis=1)
     outcomes: dict[Horizon, list[Floats]] = {horizon: [] for horizon in horizons}
@@ -147,21 +148,20 @@ def add_tail(triangles: Triangles, fit: Fit, tail: Tail) -> Fit:
     )
 
 
-def _with_mack_errors(
-    triangles: Triangles, outlook: Outlook, fit: Fit, payments: Floats
-) -> Projection:
+def with_mack_errors(triangles: Triangles, outlook: Outlook, fit: Fit) -> Projection:
+    """The fit's payments, with the errors that chain ladder would have."""
     development = fit_development(triangles.paid, Selection())
     model = Mack.of(triangles, development)
     horizons = horizon_cells(triangles, outlook.scored_periods)
     process, parameter = model.errors(horizons["whole"][:, 1:])
-    notice = "Too few cells to measure this model's noise, so the range uses Mack's errors."
+    payments = np.where(horizons["whole"], fit.payments, 0.0)
     return Projection(
         payments[:, :-1],
         payments[:, -1],
         spread=model.spreads(payments, horizons),
         risk={"process": process, "parameter": parameter},
         parameters=fit.parameters,
-        warnings=(*fit.warnings, notice, *development.variance_warnings),
+        warnings=(*fit.warnings, *development.variance_warnings),
     )
 
 

@@ -49,7 +49,11 @@ def findings_pointer(run: Run) -> Markup:
 def settings(run: Run) -> Exhibit:
     """A row for each top-level key and for each method."""
     unused = _UNUSED.get(run.manifest["command"], set())
+    if (run.manifest["config"].get("claims") or {}).get("columns", {}).get("policy_id"):
+        unused = unused - {"policies"}
     config = {key: value for key, value in run.manifest["config"].items() if key not in unused}
+    if not any((config.get(key) or {}).get("text") for key in ("claims", "policies")):
+        config.pop("text_encoder", None)
     rows = {key: _inline(value) for key, value in config.items() if key != "methods"}
     rows |= {f"methods.{label}": _inline(own) for label, own in config["methods"].items()}
     return _pairs("Settings, with their defaults", "Setting", rows)

@@ -17,6 +17,7 @@ from claimwatch.publish.report.development import (
 from claimwatch.publish.report.exhibit import table
 from claimwatch.publish.report.figures import Figures
 from claimwatch.publish.report.markup import folded, joined, note, paragraph, side_by_side, tag
+from claimwatch.publish.report.networks import networks_section
 from claimwatch.publish.report.numbers import floats, percent, shown
 from claimwatch.publish.report.page import Block, ClaimRows, Page
 from claimwatch.publish.report.plot import AMBER, NAVY, WIDE, Axis, Plot
@@ -42,6 +43,7 @@ def reserve_page(figures: Figures, watched: Callable[[], WatchList]) -> Page:
     page.add("Distribution", _distribution(figures))
     page.add("Watch list", _watch_list(figures, watched))
     page.add("Trees", trees_section(figures))
+    page.add("Networks", networks_section(figures))
     add_record(page, figures.run)
     return page
 

@@ -1,0 +1,25 @@
+"""The book with its claims' free text as covariates."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from claimwatch.methods.forecast import Request
+from claimwatch.methods.text import with_text
+from claimwatch.tables.book import Book
+
+
+def with_text_covariates(book: Book, request: Request) -> tuple[Book, Mapping[str, Any]]:
+    """And the arrays that turn a text's vector into them."""
+    claims = book.claims
+    assert claims is not None
+    if all(covariate.kind != "text" for covariate in claims.layout.covariates):
+        return book, {}
+
+    def add() -> tuple[Book, Mapping[str, Any]]:
+        found = with_text(claims.history, claims.layout.covariates, request.text_encoder)
+        layout = replace(claims.layout, covariates=found.covariates)
+        history = request.hold(found.frame.repartition("claim_id"))
+        return replace(book, claims=replace(claims, history=history, layout=layout)), found.arrays
+
+    return request.once("text", book, add)

@@ -1,0 +1,66 @@
+"""What a reader needs to judge one segment's PPCI network, as tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from claimwatch.methods.neural.ppci_fit import Fitted
+from claimwatch.methods.neural.ppci_totals import Totals
+from claimwatch.models.arrays import Floats
+from claimwatch.models.neural.exposures import OUTPUTS
+from claimwatch.models.neural.ppci import VERSIONS, mean_weight
+from claimwatch.tables.book import Segment
+
+_GROUPS = 10
+
+
+def relativities(fit: Fitted, names: Sequence[str]) -> pd.DataFrame:
+    found = fit.design.relativities(names, fit.network.linear.weights)
+    rows = [(name, level, *factors, factors.prod()) for name, level, factors in found]
+    return pd.DataFrame(rows, columns=["covariate", "level", "frequency", "severity", "cost"])
+
+
+def unexplained(fit: Fitted, segment: Segment, cells: Floats) -> pd.DataFrame:
+    """The residual network's share of the blend, and what it adds to the future's total."""
+    plain, _, blended = (cells * segment.triangles.future).sum(axis=(2, 3))
+    columns = {"share": fit.network.unexplained, "interpretable": plain, "added": blended - plain}
+    return pd.DataFrame({"output": OUTPUTS, **columns})
+
+
+def outputs(segment: Segment, cells: Floats) -> pd.DataFrame:
+    future = (cells * segment.triangles.future).sum(axis=3)
+    return pd.concat(
+        pd.DataFrame(
+            {"output": name, "origin": segment.origins, "unreported": counts, "reserve": paid}
+        )
+        for name, (counts, paid) in zip(VERSIONS, future, strict=True)
+    )
+
+
+def search(fit: Fitted, linear_penalties: Sequence[float]) -> pd.DataFrame:
+    """Each candidate's held-out loss, above the best of its part."""
+    linear = fit.network.linear
+    rows = [
+        (part, penalty, loss, penalty == chosen, np.nan)
+        for part, losses, chosen in zip(
+            ("frequency", "severity"), linear.search, linear.l2, strict=True
+        )
+        for penalty, loss in zip(linear_penalties, losses, strict=True)
+    ]
+    losses = {
+        penalty: np.sum([own for _, own in members], axis=0).min(axis=1).sum()
+        for penalty, members in fit.by_penalty.items()
+    }
+    best = fit.network.penalty
+    rows += [
+        ("residual", penalty, losses[penalty] - losses[best], penalty == best, mean_weight(members))
+        for penalty, members in fit.by_penalty.items()
+    ]
+    return pd.DataFrame(rows, columns=["part", "penalty", "loss", "chosen", "mean_weight"])
+
+
+def lift(totals: Totals) -> pd.DataFrame:
+    exposure = totals.lift["exposure"]
+    decile = 1 + (_GROUPS * (exposure.cumsum() - exposure / 2) / exposure.sum()).astype(int)
+    return totals.lift.groupby(decile.rename("decile")).sum().reset_index()

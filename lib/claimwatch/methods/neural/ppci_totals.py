@@ -1,0 +1,73 @@
+"""Apply each segment's network to every policy, and add up by origin and by predicted cost."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from claimwatch.methods.neural.ppci_fit import Fitted
+from claimwatch.methods.neural.ppci_rows import Reader
+from claimwatch.models.arrays import Floats
+from claimwatch.models.neural.exposures import OUTPUTS, Exposures
+from claimwatch.models.neural.ppci import VERSIONS
+
+# Fine enough to be merged into tenths of the exposure.
+_BANDS_A_DECADE = 200
+_LIFT = ["exposure", "predicted", "actual"]
+
+
+@dataclass(frozen=True)
+class Totals:
+    # Versions by outputs by origins by lags: what is expected in every cell, past or future.
+    cells: Floats
+    # By rising `band` of predicted cost: `exposure`, and `predicted` and `actual` payments to date.
+    lift: pd.DataFrame
+
+
+def totals(
+    rows: DataFrame, readers: Sequence[Reader], fits: Mapping[int, Fitted], version: int
+) -> dict[int, Totals]:
+    """By segment. The lift is of that one of `VERSIONS`."""
+    models = {segment: (fit.design, fit.network) for segment, fit in fits.items()}
+
+    def add_up(batches: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+        for batch in batches:
+            for segment in set(batch["segment"]) & set(models):
+                design, network = models[segment]
+                data = readers[segment].exposures(batch[batch["segment"] == segment], design)
+                for part, sums in _sums(data, network.amounts(data.x), version):
+                    columns = {"key": sums.index, "values": sums.to_numpy().tolist()}
+                    yield pd.DataFrame({"segment": segment, "part": part, **columns})
+
+    found = (
+        rows.where(F.col("exposure").isNotNull())
+        .mapInPandas(add_up, "segment int, part string, key long, values array<double>")
+        .select("segment", "part", "key", F.posexplode("values").alias("place", "value"))
+        .groupBy("segment", "part", "key", "place")
+        .agg(F.sum("value").alias("value"))
+        .toPandas()
+    )
+    by_segment = {}
+    for segment in fits:
+        own, (_, origins, lags) = found[found["segment"] == segment], readers[segment].known.shape
+        cells, lift = (
+            own[own["part"] == part].pivot(index="key", columns="place", values="value")
+            for part in ("cells", "lift")
+        )
+        by_origin = cells.reindex(range(origins), fill_value=0.0).to_numpy()
+        shaped = np.moveaxis(by_origin.reshape(origins, len(VERSIONS), len(OUTPUTS), lags), 0, 2)
+        by_segment[segment] = Totals(shaped, lift.set_axis(_LIFT, axis="columns"))
+    return by_segment
+
+
+def _sums(data: Exposures, rates: Floats, version: int) -> Iterator[tuple[str, pd.DataFrame]]:
+    amounts = rates * data.exposure[:, None]
+    by_row = np.moveaxis(amounts, 2, 0).reshape(len(data.x), -1)
+    yield "cells", pd.DataFrame(by_row).groupby(data.origin).sum()
+    band = np.floor(_BANDS_A_DECADE * np.log10(rates[version, 1].sum(axis=1))).astype(np.int64)
+    predicted = (amounts[version, 1] * data.known[1, data.origin]).sum(axis=1)
+    lift = np.column_stack([data.exposure, predicted, data.outcomes[1].sum(axis=1)])
+    yield "lift", pd.DataFrame(lift).groupby(band).sum()

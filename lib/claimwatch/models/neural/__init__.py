@@ -1,0 +1,1 @@
+"""The networks. Only `deep_triangle`, `ppci_residual` and `seeding` import PyTorch."""

@@ -1,0 +1,50 @@
+"""One segment's triangles, completed by DeepTriangle's forecasts."""
+
+import numpy as np
+
+from claimwatch.models.arrays import Floats
+from claimwatch.models.projection import Projection
+from claimwatch.models.triangle.data import Triangles, Unfit
+from claimwatch.models.triangle.factors import Selection, ratio
+from claimwatch.models.triangle.horizons import Outlook
+from claimwatch.models.triangle.mack import chain_ladder
+from claimwatch.models.triangle.simulation import Fit, add_tail, with_mack_errors
+from claimwatch.models.triangle.tail import Tail
+
+# Of the payments after lag 0.
+_MUCH_RECOVERED = 0.05
+
+
+def completed(triangles: Triangles, outlook: Outlook, forecast: Floats, tail: Tail) -> Projection:
+    """`forecast` is each cell's payments, and NaN for an origin that the network could not read."""
+    unread, warnings = np.isnan(forecast.sum(axis=1)), []
+    if unread.all():
+        raise Unfit("no origin has both a premium above zero and payments to learn from")
+    if count := int((unread & triangles.future.any(axis=1)).sum()):
+        warnings.append(f"{count} origin(s) have no premium above zero, so chain ladder is used.")
+    warnings += recovery_warnings(triangles)
+    plain = chain_ladder(triangles, outlook, Selection()).payments
+    payments = np.where(unread[:, None], plain, forecast) * triangles.future
+    parameters = {"implied_factors": _implied_factors(triangles, payments).tolist()}
+    fit = Fit(payments, lambda _: payments, None, parameters, tuple(warnings))
+    return with_mack_errors(triangles, outlook, add_tail(triangles, fit, tail))
+
+
+def recovery_warnings(triangles: Triangles) -> list[str]:
+    later = np.nan_to_num(triangles.increments[:, 1:]).sum(axis=0)
+    if -later.clip(max=0).sum() > _MUCH_RECOVERED * later.clip(0).sum():
+        return ["Some lags recover more than they pay, which the network cannot forecast."]
+    return []
+
+
+def cumulative(triangles: Triangles, payments: Floats) -> Floats:
+    """Known and forecast paid to date."""
+    forecast = triangles.latest_paid[:, None] + payments.cumsum(axis=1)
+    return np.where(triangles.future, forecast, triangles.paid)
+
+
+def _implied_factors(triangles: Triangles, payments: Floats) -> Floats:
+    """From each lag to the next, over the origins that have yet to get there."""
+    coming = triangles.future[:, 1:]
+    before = np.where(coming, cumulative(triangles, payments)[:, :-1], 0.0)
+    return 1 + ratio(payments[:, 1:].sum(axis=0), before.sum(axis=0))

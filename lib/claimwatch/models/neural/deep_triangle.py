@@ -1,0 +1,166 @@
+"""DeepTriangle (Kuo, 2019, sections 3.4 and 4.2): one network of the ensemble."""
+
+import copy
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from claimwatch.models.arrays import Floats
+from claimwatch.models.neural.seeding import seeded
+from claimwatch.models.neural.sequences import Sequences
+from claimwatch.models.neural.trained import Point, Trained
+
+_UNITS, _HEAD_UNITS, _DROPOUT, _LEARNING_RATE = 128, 64, 0.2, 5e-4
+_WIDEST_EMBEDDING = 49
+# A batch is whole origins, with about this many cells in all, known or not.
+_BATCH_CELLS, _FEWEST_ORIGINS = 1_000, 4
+_STEPS_BETWEEN_CHECKS = 10
+
+
+class Network(nn.Module):
+    def __init__(self, companies: int) -> None:
+        super().__init__()
+        width = min(max(companies - 1, 1), _WIDEST_EMBEDDING)
+        self.encoder = nn.GRU(2, _UNITS)
+        self.decoder = nn.GRU(_UNITS, _UNITS)
+        self.embedding = nn.Embedding(companies, width)
+        self.hidden = nn.ModuleList(nn.Linear(_UNITS + width, _HEAD_UNITS) for _ in range(2))
+        self.output = nn.ModuleList(nn.Linear(_HEAD_UNITS, 1) for _ in range(2))
+        self.dropout = nn.Dropout(_DROPOUT)
+        self._initialise()
+
+    def forward(
+        self, inputs: Tensor, company: Tensor, row: Tensor, seen: Tensor, ahead: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Each sample reads its `row` up to the lag `seen`, and forecasts `ahead` lags.
+
+        Samples come longest first. Returns each forecast's sample and lag, and its two ratios.
+        The encoder runs once for each row, since its state at a lag owes nothing to later ones.
+        """
+        encoded = self.dropout(self.encoder(inputs.transpose(0, 1))[0][seen, row])
+        step, sample = torch.nonzero(torch.arange(int(ahead[0]))[:, None] < ahead, as_tuple=True)
+        repeated = nn.utils.rnn.PackedSequence(encoded[sample], torch.bincount(step))
+        decoded = self.decoder(repeated)[0].data
+        # One mask for all of a sample's steps.
+        decoded = decoded * self.dropout(torch.ones_like(encoded))[sample]
+        both = torch.cat([decoded, self.embedding(company[row[sample]])], dim=1)
+        heads = zip(self.hidden, self.output, strict=True)
+        ratios = [output(self.dropout(hidden(both).relu())) for hidden, output in heads]
+        return sample, seen[sample] + 1 + step, torch.cat(ratios, dim=1).relu()
+
+    def _initialise(self) -> None:
+        """As Keras, in which the paper was written, but with outputs that start above zero."""
+        for name, weights in self.named_parameters():
+            if "bias" in name:
+                nn.init.constant_(weights, 0.05 if name.startswith("output") else 0.0)
+            elif name.startswith(("embedding", "output")):
+                nn.init.uniform_(weights, -0.05, 0.05)
+            else:
+                (nn.init.orthogonal_ if "_hh_" in name else nn.init.xavier_uniform_)(weights)
+
+
+class _Examples:
+    """A sample for each known cell after lag 0: its history, and the known cells from it on."""
+
+    def __init__(self, sequences: Sequences, targets: Floats, starts: np.ndarray) -> None:
+        self.inputs = torch.tensor(sequences.inputs, dtype=torch.float32)
+        self.company = torch.tensor(sequences.company)
+        self.known = torch.tensor(~np.isnan(targets))
+        self.targets = torch.tensor(np.nan_to_num(targets), dtype=torch.float32)
+        cells, lags = self.known.any(dim=2), torch.arange(sequences.lags)
+        self.starts = cells & torch.tensor(starts) & (lags > 0)
+        self.last = (cells * lags).max(dim=1).values
+        self.rows = torch.nonzero(self.starts.any(dim=1))[:, 0]
+
+    def batches(self) -> Iterator[Tensor]:
+        size = max(_FEWEST_ORIGINS, _BATCH_CELLS // self.inputs.shape[1])
+        while True:
+            shuffled = self.rows[torch.randperm(len(self.rows))]
+            yield from shuffled.tensor_split(-(-len(self.rows) // size))
+
+    def loss(self, network: Network, rows: Tensor) -> Tensor:
+        """Equation 18: the mean over samples of each one's mean squared error."""
+        row, lag = torch.nonzero(self.starts[rows], as_tuple=True)
+        ahead, order = (self.last[rows][row] - lag + 1).sort(descending=True, stable=True)
+        row, seen = row[order], lag[order] - 1
+        history = self.inputs[rows, : int(seen.max()) + 1]
+        sample, lag, ratios = network(history, self.company[rows], row, seen, ahead)
+        known, targets = self.known[rows[row[sample]], lag], self.targets[rows[row[sample]], lag]
+        counts = torch.zeros(len(row)).index_add(0, sample, known.sum(dim=1).float())
+        squares: Tensor = (known * (ratios - targets) ** 2).sum(dim=1)
+        return (squares / counts[sample]).sum() / len(row)
+
+
+def train(
+    sequences: Sequences, steps: int, patience: int, held_out_periods: int, seed: int
+) -> tuple[Trained, Floats]:
+    """The network, and its ratios for each row's lags after the latest.
+
+    It stops early on the most recent periods, and then goes on with them for half as long again.
+    Those periods alone show the oldest lags.
+    """
+    ratios, recent = sequences.ratios, sequences.recent(held_out_periods)
+    with seeded(seed):
+        network = Network(sequences.companies)
+        optimiser = torch.optim.Adam(network.parameters(), _LEARNING_RATE, eps=1e-7, amsgrad=True)
+        earlier = _Examples(sequences, np.where(recent[:, :, None], np.nan, ratios), ~recent)
+        held_out, curve = _Examples(sequences, ratios, recent), list[Point]()
+        if len(earlier.rows) and len(held_out.rows):
+            curve = _stopped_early(network, optimiser, earlier, held_out, steps, patience)
+            steps = -(-min(curve, key=lambda point: point.validation_loss).step // 2)
+        done, every = curve[-1].step if curve else 0, _Examples(sequences, ratios, recent | True)
+        losses = _trained(network, optimiser, every, steps)
+        curve += [Point(done + step, loss, np.nan) for step, loss in losses]
+        weights = {name: array.numpy() for name, array in network.state_dict().items()}
+        return Trained(weights, tuple(curve)), _forecast(network, sequences)
+
+
+def _stopped_early(
+    network: Network,
+    optimiser: torch.optim.Optimizer,
+    training: _Examples,
+    held_out: _Examples,
+    steps: int,
+    patience: int,
+) -> list[Point]:
+    curve, best, state = [], Point(0, np.nan, np.inf), network.state_dict()
+    for step, loss in _trained(network, optimiser, training, steps):
+        with torch.no_grad():
+            curve.append(Point(step, loss, float(held_out.loss(network.eval(), held_out.rows))))
+        if curve[-1].validation_loss < best.validation_loss:
+            best, state = curve[-1], copy.deepcopy(network.state_dict())
+        if step - best.step >= patience:
+            break
+    network.load_state_dict(state)
+    return curve
+
+
+def _trained(
+    network: Network, optimiser: torch.optim.Optimizer, examples: _Examples, steps: int
+) -> Iterator[tuple[int, float]]:
+    """Now and then, the steps taken and the mean loss since the last time."""
+    losses = []
+    for step, rows in enumerate(islice(examples.batches(), steps), start=1):
+        optimiser.zero_grad()
+        loss = examples.loss(network.train(), rows)
+        torch.autograd.backward(loss)
+        optimiser.step()
+        losses.append(loss.item())
+        if step % _STEPS_BETWEEN_CHECKS == 0 or step == steps:
+            yield step, float(np.mean(losses))
+            losses = []
+
+
+def _forecast(network: Network, sequences: Sequences) -> Floats:
+    found = np.zeros(sequences.ratios.shape)
+    row = np.argsort(sequences.latest, kind="stable")
+    if len(row := row[sequences.latest[row] < sequences.lags - 1]):
+        inputs, seen = torch.tensor(sequences.inputs).float(), torch.tensor(sequences.latest[row])
+        company, ahead = torch.tensor(sequences.company), sequences.lags - 1 - seen
+        with torch.no_grad():
+            sample, lag, ratios = network.eval()(inputs, company, torch.tensor(row), seen, ahead)
+        found[row[sample.numpy()], lag.numpy()] = ratios.numpy()
+    return found

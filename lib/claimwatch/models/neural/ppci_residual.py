@@ -1,0 +1,117 @@
+"""The unexplainable part of Poon's network: dense layers that move the linear model's outputs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from claimwatch.models.arrays import Floats
+from claimwatch.models.neural.exposures import OUTPUTS, Exposures
+from claimwatch.models.neural.ppci_linear import Linear
+from claimwatch.models.neural.seeding import seeded
+from claimwatch.models.neural.trained import Point, Trained
+
+_UNITS, _DROPOUT, _LEARNING_RATE, _BATCH = 16, 0.1, 0.02, 1_024
+# No log moves by more than this, so no amount can overflow and no loss is unbounded.
+_FURTHEST = 2.0
+_CHECKS = 10
+
+
+class Network(nn.Module):
+    """It starts as the linear model. It does not see the origin, which is the last feature."""
+
+    def __init__(self, linear: Linear) -> None:
+        super().__init__()
+        widths = [linear.weights.shape[1] - 1, _UNITS, _UNITS]
+        self.development = torch.tensor(linear.development, dtype=torch.float32)
+        self.dense = nn.ModuleList(nn.Linear(width, _UNITS) for width in widths)
+        self.dropout = nn.Dropout(_DROPOUT)
+        # For each output: its level, and a tilt and a bend in its development.
+        self.output = nn.Linear(_UNITS, 3 * len(OUTPUTS), bias=False)
+        nn.init.zeros_(self.output.weight)
+        age = torch.log1p(torch.arange(linear.development.shape[1], dtype=torch.float32))
+        self.shapes = torch.stack([age / age.max().clamp(min=1), (age > 0).float()])
+
+    def forward(self, x: Tensor, log_rates: Tensor) -> Tensor:
+        """Outputs by rows by lags: the log amount for a unit of exposure."""
+        hidden = x[:, :-1]
+        for layer in self.dense:
+            hidden = torch.selu(layer(hidden))
+        moves = _FURTHEST * torch.tanh(self.output(self.dropout(hidden)) / _FURTHEST)
+        moves = moves.view(len(x), len(OUTPUTS), 3).transpose(0, 1)
+        shares = (self.development[:, None] + moves[:, :, 1:] @ self.shapes).log_softmax(dim=2)
+        return (log_rates + moves[:, :, 0])[:, :, None] + shares
+
+
+class _Rows:
+    def __init__(self, data: Exposures, linear: Linear, units: Floats) -> None:
+        def tensor(values: np.ndarray) -> Tensor:
+            return torch.tensor(values, dtype=torch.float32)
+
+        self.x, self.y = tensor(data.x), tensor(data.outcomes / units[:, None, None])
+        self.log_rates = tensor(linear.log_rates(data.x) - np.log(units)[:, None])
+        self.weight = tensor(data.known[:, data.origin] * data.exposure[:, None])
+        self.claims = max(float(data.outcomes[0].sum()), 1.0)
+        self.start = self.log_rates[:, :, None] + tensor(linear.development)[:, None]
+
+    def loss(self, logs: Tensor, rows: Tensor | slice = slice(None)) -> Tensor:
+        """By output: half the Poisson deviance for each claim, less the linear model's."""
+        start = self.start[:, rows]
+        cells = self.weight[:, rows] * (logs.exp() - start.exp()) - self.y[:, rows] * (logs - start)
+        return cells.sum(dim=(1, 2)) * len(self.x) / max(logs.shape[1], 1) / self.claims
+
+
+def train(
+    data: Exposures,
+    linear: Linear,
+    fold: int,
+    penalty: float,
+    steps: int,
+    shares: Floats,
+    seed: int,
+) -> tuple[Trained, Floats]:
+    """A network that has not seen the fold, and the fold's losses: outputs by residual `shares`."""
+    rows, held = (
+        _Rows(data.take((data.fold == fold) == out), linear, data.units) for out in (0, 1)
+    )
+    with seeded(seed):
+        network, curve, losses = Network(linear), [], []
+        optimiser = torch.optim.Adam(network.parameters(), weight_decay=penalty)
+        schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _LEARNING_RATE, steps)
+        for step in range(1, steps + 1 if len(rows.x) else 0):
+            batch = torch.randint(len(rows.x), (min(_BATCH, len(rows.x)),))
+            optimiser.zero_grad()
+            logs = network.train()(rows.x[batch], rows.log_rates[:, batch])
+            torch.autograd.backward(loss := rows.loss(logs, batch).sum())
+            losses.append(loss.item())
+            nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+            optimiser.step()
+            schedule.step()
+            if step % -(-steps // _CHECKS) == 0 or step == steps:
+                unseen = float(held.loss(_logs(network, held)).sum())
+                curve.append(Point(step, float(np.mean(losses)), unseen))
+                losses = []
+        moved, blends = _logs(network, held).exp().double(), torch.tensor(shares)
+        blended = (torch.lerp(held.start.exp().double(), moved, share) for share in blends)
+        by_share = [held.loss(amounts.clamp(min=1e-300).log()) * held.claims for amounts in blended]
+        weights = {name: array.numpy() for name, array in network.state_dict().items()}
+        return Trained(weights, tuple(curve)), torch.stack(by_share, dim=1).numpy()
+
+
+def _logs(network: Network, rows: _Rows) -> Tensor:
+    with torch.no_grad():
+        logs: Tensor = network.eval()(rows.x, rows.log_rates)
+    return logs
+
+
+def residual_amounts(members: Sequence[Trained], linear: Linear, x: Floats) -> Floats:
+    """Outputs by rows by lags: the members' mean amount for a unit of exposure."""
+    inputs = torch.tensor(x).float(), torch.tensor(linear.log_rates(x)).float()
+    amounts = []
+    with seeded(0), torch.no_grad():
+        network = Network(linear).eval()
+        for member in members:
+            network.load_state_dict({name: torch.tensor(w) for name, w in member.weights.items()})
+            amounts.append(network(*inputs).double().exp().numpy())
+    return np.asarray(np.mean(amounts, axis=0))

@@ -1,0 +1,22 @@
+"""Training that depends on its seed alone."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import torch
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """On one thread, since sums differ by how they are shared out. The caller's state is kept."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    # Decayed weights become denormal numbers, which are many times slower.
+    torch.set_flush_denormal(True)
+    try:
+        with torch.random.fork_rng([]):
+            torch.manual_seed(seed)
+            yield
+    finally:
+        torch.set_flush_denormal(False)
+        torch.set_num_threads(threads)

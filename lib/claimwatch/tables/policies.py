@@ -1,0 +1,107 @@
+"""Policies as cover earned in each origin period, and their claims by delay (Poon, table 1).
+
+`Policies.earned` has a row for each row of the input and each origin that it covers.
+
+| Column | Holds |
+|---|---|
+| `segment`, `policy_id`, `origin`, `covariate_N` | As in the book, and in the input |
+| `start_date` | Of the input's row |
+| `exposure` | The row's share by days, in the input's unit or else in years |
+"""
+
+from dataclasses import replace
+
+import pandas as pd
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from claimwatch.ingest.cover import CoverRows
+from claimwatch.ingest.rows import numbered
+from claimwatch.tables.book import Book, Policies
+from claimwatch.tables.history import total
+from claimwatch.tables.lags import payment_columns
+from claimwatch.tables.periods import period_end, period_of, period_start
+
+_KEYS = ["segment", "policy_id", "origin"]
+_DAYS_A_YEAR = 365.25
+
+
+def with_policies(book: Book, cover: CoverRows) -> Book:
+    """Cover before a segment's oldest claim is left out: the extract may not go back so far."""
+    assert book.claims is not None
+    keys = cover.segment_columns
+    rows = [(*s.key, index, s.origins[0], s.origins[-1]) for index, s in enumerate(book.segments)]
+    schema = ", ".join([*(f"{key} string" for key in keys), "segment int, first int, last int"])
+    index = F.broadcast(cover.frame.sparkSession.createDataFrame(pd.DataFrame(rows), schema))
+    pieces = _by_origin(cover.frame, book)
+    pieces = pieces.join(index, keys, "left") if keys else pieces.crossJoin(index)
+    claimless = F.col("segment").isNull() | (F.col("origin") > F.col("last"))
+    warnings = list(cover.warnings)
+    if unreserved := pieces.where(claimless).agg(F.sum("exposure")).collect()[0][0]:
+        warnings.append(
+            f"{cover.source}: an exposure of {unreserved:,.0f} is in segments or late origins "
+            "that have no claim yet, so nothing is reserved for it."
+        )
+    earned = pieces.where(F.col("origin").between(F.col("first"), F.col("last"))).select(
+        *_KEYS, "start_date", "exposure", *numbered("covariate", len(cover.covariates))
+    )
+    policies = Policies(earned.where(F.col("exposure") > 0), cover.covariates, cover.cached)
+    claims = replace(book.claims, policies=policies)
+    return replace(book, claims=claims, warnings=(*book.warnings, *warnings))
+
+
+def _by_origin(cover: DataFrame, book: Book) -> DataFrame:
+    calendar, origin, start = book.calendar, F.col("origin"), F.col("start_date")
+    given = F.col("exposure") if "exposure" in cover.columns else None
+    if "end_date" not in cover.columns:
+        whole = F.lit(1.0) if given is None else given
+        return cover.withColumns({"origin": period_of(start, calendar), "exposure": whole})
+    end = F.col("end_date")
+    last = F.least(period_of(end, calendar), F.lit(book.period))
+    until = F.least(end, period_end(origin, calendar))
+    days = F.datediff(until, F.greatest(start, period_start(origin, calendar))) + 1
+    daily = F.lit(1 / _DAYS_A_YEAR) if given is None else given / (F.datediff(end, start) + 1)
+    origins = F.explode(F.sequence(period_of(start, calendar), last))
+    return cover.withColumn("origin", origins).withColumn("exposure", days * daily)
+
+
+def with_outcomes(earned: DataFrame, book: Book) -> DataFrame:
+    """Adds the arrays `lags`, `counts` and `payments`, which are null where there is no claim.
+
+    A claim belongs to its policy's row in its origin: of several, the last to start by the
+    accident. Claims that have no such row come as further rows, with a null `exposure`.
+    """
+    assert book.claims is not None
+    history, layout = book.claims.history, book.claims.layout
+    claims = history.where(F.col("until") == book.period).select(
+        "claim_id", *_KEYS, "accident_date"
+    )
+    # Rows that are alike in all these are one row, with their exposure added.
+    alike = [name for name in earned.columns if name != "exposure"]
+    rows = earned.groupBy(*alike).agg(F.round(F.sum("exposure"), 9).alias("exposure"))
+    rows = rows.withColumn("row", F.xxhash64(*alike))
+    wait = F.datediff("accident_date", "start_date")
+    nearest = Window.partitionBy("claim_id", "segment").orderBy(wait < 0, F.abs(wait), "row")
+    homes = (
+        claims.join(rows.select(*_KEYS, "start_date", "row"), _KEYS, "left")
+        .withColumn("nth", F.row_number().over(nearest))
+        .where("nth = 1")
+        .select("claim_id", "segment", "row")
+    )
+    reported = (F.col("period") == F.col("entry")) & ~F.col("predates")
+    cells = (
+        history.join(homes, ["claim_id", "segment"], "inner")
+        .groupBy("segment", "origin", "row", (F.col("period") - F.col("origin")).alias("lag"))
+        .agg(
+            F.count_if(reported).alias("count"),
+            F.round(F.coalesce(F.sum(total(payment_columns(layout))), F.lit(0.0)), 6).alias("paid"),
+        )
+        .groupBy("segment", "origin", "row")
+        .agg(F.collect_list(F.struct("lag", "count", "paid")).alias("cells"))
+    )
+    arrays = {"lags": "lag", "counts": "count", "payments": "paid"}
+    return (
+        rows.join(cells, ["segment", "origin", "row"], "full")
+        .withColumns({name: F.col(f"cells.{part}") for name, part in arrays.items()})
+        .drop("cells", "start_date", "row")
+    )
