@@ -1,17 +1,15 @@
 """The policy data sets of the interval benchmarks, and the figures that judge an interval."""
 
-import os
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import yaml
 
+from benchmarks.shared import SHARED
 from claimwatch.models.interval.band import interval_scores
 from claimwatch.synthetic.policies import graziadei_policies
 
-SHARED = Path(os.environ.get("CLAIMWATCH_SHARED", Path(__file__).parents[2] / "shared"))
 LEVEL = 0.95
 
 

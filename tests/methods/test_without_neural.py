@@ -28,8 +28,8 @@ def test_free_text_gives_the_install_command(no_torch, spark):
         TextEncoder().components(spark.sql("select 'hail' as note"), "note")
 
 
-def test_no_method_or_pipeline_needs_it_to_be_imported():
+def test_no_method_or_pipeline_imports_it_before_it_is_needed():
     modules = {place.partition(":")[0] for place in METHODS.values()}
     modules |= {f"claimwatch.pipelines.{name}" for name in ("reserve", "backtest", "intervals")}
-    code = f"import sys; sys.modules['torch'] = None; import {', '.join(modules)}"
+    code = f"import sys, {', '.join(modules)}; assert 'torch' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)

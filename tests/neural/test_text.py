@@ -101,9 +101,9 @@ def test_reserves_follow_the_text_of_claims_and_of_policies(spark, tmp_path):
     }
     run = claimwatch.reserve(config, ledger.assign(policy=ledger["id"]), out=tmp_path / "run")
     truth = later[year == 2024].set_index("id")["paid"]
+    claims = run.table("claims").set_index(["method", "claim_id"])["reserve"]
     for method in ("boosted", "claim_glm"):
-        claims = run.table("claim_reserves").query("method == @method").set_index("claim_id")
-        means = claims["reserve"].loc[truth.index].groupby(truth).mean()
+        means = claims[method].loc[truth.index].groupby(truth).mean()
         assert_allclose(means, [100, 5_000], atol=400)
     lift = run.table("lift")
     assert (lift["actual"] / lift["exposure"]).iloc[[0, -1]].diff().iloc[-1] > 2_500
