@@ -1,16 +1,15 @@
 """`blend` and its members on the eight backtests of the public data, with default settings.
 
-python -m benchmarks.public_backtests [FOLDER_WITH_RUNS_AND_DATA]
+python -m benchmarks.public_backtests
 """
 
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.shared import SHARED
 from claimwatch.config.load import load_config
 from claimwatch.evaluate.outcomes import outcomes_after
 from claimwatch.evaluate.scorecard import score
@@ -22,13 +21,12 @@ from claimwatch.runtime.spark import spark_session
 from claimwatch.tables.cut import book_at
 
 BOOKS = ("loss_runs", "splice_1", "splice_5", "simulation_machine")
-SHARED = Path(__file__).parents[2] / "shared"
 
 
-def backtests(shared: Path) -> Iterator[dict]:
+def backtests() -> Iterator[dict]:
     spark = spark_session(small=True)
     for name in BOOKS:
-        config = load_config(shared / "runs" / f"{name}.yaml")
+        config = load_config(SHARED / "runs" / f"{name}.yaml")
         rows = read_claims(spark, config)
         _, final, _ = final_book(rows, config)
         for valuation in given_valuations(config):
@@ -74,8 +72,8 @@ def markdown(headings, rows) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
-def table(shared: Path = SHARED) -> str:
-    scores = pd.DataFrame(backtests(shared))
+def table() -> str:
+    scores = pd.DataFrame(backtests())
     scores["error"] = scores["predicted"] / scores["actual"] - 1
     methods = list(scores["method"].unique())
     errors, rmse, percentile = (
@@ -113,4 +111,4 @@ def table(shared: Path = SHARED) -> str:
 
 
 if __name__ == "__main__":
-    print(table(*map(Path, sys.argv[1:])))
+    print(table())

@@ -1,9 +1,9 @@
 """Mack and 1,000 bootstraps on the 200 Schedule P triangles, against the chainladder package.
 
-    python -m benchmarks.triangle_speed [FOLDER]
+    python -m benchmarks.triangle_speed
 
-FOLDER holds data/schedule_p.csv.gz and runs/schedule_p.yaml. Both sides compute in this process,
-on one thread, from triangles already in memory. Then the whole `reserve` command is timed.
+Both sides compute in this process, on one thread, from triangles already in memory. Then the
+whole `reserve` command is timed.
 """
 
 import os
@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from benchmarks.shared import SHARED
 from claimwatch.models.triangle.bootstrap import bootstrap
 from claimwatch.models.triangle.data import Triangles
 from claimwatch.models.triangle.factors import Selection
@@ -78,8 +79,8 @@ def timed(name: str, work: partial[int] | partial[None]) -> float:
     return seconds
 
 
-def main(folder: Path) -> int:
-    cells = pd.read_csv(folder / "data" / "schedule_p.csv.gz").query("development_year <= 1997")
+def main() -> int:
+    cells = pd.read_csv(SHARED / "data" / "schedule_p.csv.gz").query("development_year <= 1997")
     cells["lag"] = cells["development_year"] - cells["accident_year"]
     segments = [
         Triangles(own.pivot(index="accident_year", columns="lag", values=PAID).to_numpy(float), 9)
@@ -93,11 +94,10 @@ def main(folder: Path) -> int:
         own = timed("claimwatch", partial(ours, segments))
         peer = timed(f"chainladder {chainladder.__version__}", partial(theirs, together, apart))
     print(f"{peer / own:.1f} times as fast; the target is {TARGET:g}")
-    config = folder / "runs" / "schedule_p.yaml"
+    config = SHARED / "runs" / "schedule_p.yaml"
     timed("claimwatch reserve, from start to MLflow", partial(whole_command, config))
     return int(peer / own < TARGET)
 
 
 if __name__ == "__main__":
-    default = os.environ.get("CLAIMWATCH_SHARED", Path(__file__).parents[2] / "shared")
-    sys.exit(main(Path(sys.argv[1] if len(sys.argv) > 1 else default).resolve()))
+    sys.exit(main())

@@ -97,6 +97,7 @@ def test_a_run_reports_what_it_learned_and_a_trial_is_an_earlier_run(config_file
     paid = own("reserves")["paid"].sum()
     assert_allclose(own("lift")[["actual", "predicted"]].sum(), paid, rtol=0.05)
     assert "Relativities" in (run.path / "report.html").read_text()
+    assert run.manifest["input"]["policies"]["rows"] == SETTINGS["policies"]
     logged = mlflow.get_run(run.manifest["mlflow_run_id"]).data.metrics
     assert "ppci_network.validation_loss" in logged
     earlier = {"ppci_network": TINY | {"backtests": 0}}

@@ -102,9 +102,10 @@ def test_reserves_follow_the_text_of_claims_and_of_policies(spark, tmp_path):
     run = claimwatch.reserve(config, ledger.assign(policy=ledger["id"]), out=tmp_path / "run")
     truth = later[year == 2024].set_index("id")["paid"]
     claims = run.table("claims").set_index(["method", "claim_id"])["reserve"]
-    for method in ("boosted", "claim_glm"):
+    # Without the text both means would miss by 2,450. A log-linear model can only approach a step.
+    for method, within in {"boosted": 100, "claim_glm": 1_000}.items():
         means = claims[method].loc[truth.index].groupby(truth).mean()
-        assert_allclose(means, [100, 5_000], atol=400)
+        assert_allclose(means, [100, 5_000], atol=within)
     lift = run.table("lift")
     assert (lift["actual"] / lift["exposure"]).iloc[[0, -1]].diff().iloc[-1] > 2_500
     assert any("and not claims.text" in warning for warning in run.warnings)

@@ -95,6 +95,7 @@ def test_an_origin_with_exposure_and_no_claim_yet_is_reserved(spark, tmp_path):
     with input_rows(spark, config, ledger) as rows:
         book = book_at(rows, config)
     book.release()
+    assert book.other_inputs["exposure"]["rows"] == 5
     assert forecast(book, "chain_ladder").projections[0].reserve == approx([0, 20, 0])
     expected = forecast(book, "bornhuetter_ferguson", loss_ratio=0.5).projections[0]
     assert expected.reserve == approx([0, 20, 120])

@@ -1,6 +1,8 @@
 """Premium or exposure from a second input, summed by segment and date."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 from pyspark.sql import SparkSession
@@ -13,7 +15,7 @@ from claimwatch.errors import ConfigError, suggestion
 from claimwatch.ingest.cell_checks import amount_checks, with_blanks_as_zero
 from claimwatch.ingest.fields import Field
 from claimwatch.ingest.findings import stop_on_errors
-from claimwatch.ingest.review import review
+from claimwatch.ingest.review import fingerprint_of, review
 from claimwatch.ingest.table import Reading, on_data, read_table
 
 
@@ -25,6 +27,7 @@ class Exposure:
     segments: tuple[str, ...] = ()
     grain: Grain | None = None
     warnings: tuple[str, ...] = ()
+    fingerprint: Mapping[str, Any] = field(default_factory=dict)
 
 
 def read_exposure(spark: SparkSession, config: Config) -> Exposure | None:
@@ -52,7 +55,7 @@ def read_exposure(spark: SparkSession, config: Config) -> Exposure | None:
         rows = sums.toPandas().sort_values(sums.columns, ignore_index=True)
         table.cached.unpersist()
     warnings = tuple(finding.message for finding in found.findings)
-    return Exposure(rows, table.name, tuple(names), source.grain, warnings)
+    return Exposure(rows, table.name, tuple(names), source.grain, warnings, fingerprint_of(table))
 
 
 def _segment_names(config: Config, source: ExposureInput) -> list[str]:

@@ -115,12 +115,9 @@ def common_fields(reviews: Sequence[Review], more: Sequence[Finding] = ()) -> di
     findings = [*(finding for one in reviews for finding in one.findings), *more]
     aside = [one.set_aside for one in reviews if one.set_aside is not None]
     main, *others = (one.table for one in reviews)
-    fingerprint = _fingerprint(main)
-    for table in others:
-        fingerprint[table.role] = {"source": table.name, **_fingerprint(table)}
     return {
         "source": main.name,
-        "fingerprint": fingerprint,
+        "fingerprint": fingerprint_of(main) | {one.role: fingerprint_of(one) for one in others},
         "findings": tuple(findings),
         "warnings": tuple(one.message for one in findings if one.severity == "warning"),
         "set_aside": reduce(DataFrame.unionByName, aside) if aside else None,
@@ -139,9 +136,14 @@ def accepted(rows: AnyRows) -> AnyRows:
     return rows
 
 
-def _fingerprint(table: Table) -> dict[str, Any]:
-    fingerprint: dict[str, Any] = {"rows": table.survey.rows, "digest": table.survey.digest}
-    origins = table.survey.extract.files.values()
+def fingerprint_of(table: Table) -> dict[str, Any]:
+    survey = table.survey
+    fingerprint: dict[str, Any] = {
+        "source": table.name,
+        "rows": survey.rows,
+        "digest": survey.digest,
+    }
+    origins = survey.extract.files.values()
     if sized := [{"name": one.name, "bytes": one.size} for one in origins if one.size is not None]:
         fingerprint |= {"file_count": len(sized), "files": sized[:_FILES_LISTED]}
     return fingerprint

@@ -39,7 +39,7 @@ def publish_backtest(
     valuations = list(dict.fromkeys(str(card.valuation) for card in cards))
     with RunWriter(destination) as writer:
         with stage("Writing the tables"):
-            writer.add_input(rows)
+            writer.add_input(rows, **final.other_inputs)
             writer.warn(warnings)
             writer.warn(f"{c.valuation}: {c.method}: {w}" for c in cards for w in c.warnings)
             for name, table in _tables(cards).items():

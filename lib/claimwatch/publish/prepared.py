@@ -29,7 +29,7 @@ def publish_prepared(
     destination: Destination, config: Config, rows: Rows, book: Book, depth: int
 ) -> Run:
     with RunWriter(destination) as writer:
-        writer.add_input(rows)
+        writer.add_input(rows, **book.other_inputs)
         writer.warn(book.warnings)
         writer.add_table("triangles", labelled(triangles_table(book), book))
         if isinstance(rows, ClaimRows):

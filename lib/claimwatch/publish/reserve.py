@@ -52,7 +52,7 @@ def publish_reserve(
     options = {m.label: {"use": m.name, **m.options.model_dump(mode="json")} for m in methods}
     with RunWriter(destination) as writer:
         with stage("Writing the tables"):
-            writer.add_input(rows)
+            writer.add_input(rows, **book.other_inputs)
             writer.warn(_warnings(book, forecasts))
             tables = _small_tables(book, forecasts, config.quantiles)
             basis = carried(book, forecasts, config, curve)

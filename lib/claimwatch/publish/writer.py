@@ -103,9 +103,9 @@ class RunWriter:
                 if fault in str(error):
                     raise cannot_write(self.destination.location, fault) from error
 
-    def add_input(self, rows: Rows) -> None:
+    def add_input(self, rows: Rows, **other_inputs: Mapping[str, Any]) -> None:
         """The input's fingerprint and warnings, and the rows that were set aside."""
-        self._input = {"source": rows.source, **rows.fingerprint}
+        self._input = {"source": rows.source, **rows.fingerprint, **other_inputs}
         self.warn(rows.warnings)
         if rows.set_aside is not None:
             self.add_spark_table("set_aside", rows.set_aside)

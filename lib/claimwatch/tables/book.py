@@ -1,7 +1,9 @@
 """The book as known at a valuation: all that a method may see."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date
+from typing import Any
 
 from pyspark.sql import DataFrame
 
@@ -59,6 +61,8 @@ class Book:
     # None where the input was triangles.
     claims: Claims | None = None
     warnings: tuple[str, ...] = ()
+    # The fingerprints of the inputs beside the losses, by their section of the config.
+    other_inputs: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def period(self) -> int:

@@ -35,7 +35,8 @@ def with_exposure(book: Book, exposure: Exposure | None) -> Book:
             f"{exposure.source}: no row matches an origin and segment of the book at "
             f"{book.valuation}. Check exposure.columns.origin and the segments' values."
         )
-    book = replace(book, segments=tuple(segments))
+    inputs = {**book.other_inputs, "exposure": exposure.fingerprint}
+    book = replace(book, segments=tuple(segments), other_inputs=inputs)
     gaps = [*_gaps(book, found), *_unused(exposure, amounts, keys), *_part_periods(exposure, book)]
     return replace(book, warnings=(*book.warnings, *exposure.warnings, *gaps))
 

@@ -47,7 +47,8 @@ def with_policies(book: Book, cover: CoverRows) -> Book:
     )
     policies = Policies(earned.where(F.col("exposure") > 0), cover.covariates, cover.cached)
     claims = replace(book.claims, policies=policies)
-    return replace(book, claims=claims, warnings=(*book.warnings, *warnings))
+    inputs = {**book.other_inputs, "policies": cover.fingerprint}
+    return replace(book, claims=claims, warnings=(*book.warnings, *warnings), other_inputs=inputs)
 
 
 def _by_origin(cover: DataFrame, book: Book) -> DataFrame:
