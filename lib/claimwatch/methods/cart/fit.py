@@ -19,7 +19,13 @@ from claimwatch.models.claim.balance import Balance, balance_lags
 from claimwatch.models.claim.cells import merged
 from claimwatch.models.claim.features import Cells, Feature, Shape
 from claimwatch.models.claim.forest import NO_MODEL, Forest, flatten
-from claimwatch.models.claim.transition import SIGNS, Fitting, Transition, fit_transition
+from claimwatch.models.claim.transition import (
+    SIGNS,
+    Fitting,
+    Transition,
+    fit_transition,
+    joint_states,
+)
 from claimwatch.tables.book import Book
 from claimwatch.tables.lags import lag_table
 
@@ -62,7 +68,7 @@ def _fit_pools(
     def fit_pool(group: pd.DataFrame) -> pd.DataFrame:
         x, y = (group[names].to_numpy(np.float64) for names in (inputs, responses))
         own = merged(Cells(x, y, group["weight"].to_numpy(), group["fold"].to_numpy()), features)
-        states = len(np.unique(own.features[:, shape.outcome_columns], axis=0))
+        states = len(joint_states(own, shape)[0])
         fit = None
         if states <= limits.JOINT_STATES:
             transition = fit_transition(own, shape, features, fitting)

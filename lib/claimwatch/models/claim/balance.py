@@ -6,6 +6,7 @@ import numpy as np
 
 from claimwatch.models.arrays import Floats, Ints
 from claimwatch.models.claim import step
+from claimwatch.models.claim.compiling import compiled
 from claimwatch.models.claim.features import LAG, Cells, Shape
 from claimwatch.models.claim.forest import Forest, flatten
 from claimwatch.models.claim.transition import SIGNS, Transition
@@ -42,7 +43,7 @@ def balance_lags(transition: Transition, cells: Cells, shape: Shape) -> Balance:
     return Balance(lags, observed, fitted, factor)
 
 
-@step.compiled
+@compiled
 def _add_expected(
     forest: Forest,
     shape: Shape,

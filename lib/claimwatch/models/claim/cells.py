@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from claimwatch.models.arrays import Floats
 from claimwatch.models.claim.features import BIN_NUDGE, BINS_PER_DECADE, Cells, Feature
 
 _KEPT_BITS = 24
+_UNKNOWN = 2**30
 
 
 def merged(rows: Cells, features: Sequence[Feature]) -> Cells:
@@ -19,15 +19,15 @@ def merged(rows: Cells, features: Sequence[Feature]) -> Cells:
     amounts = np.flatnonzero([*is_amount, *[True] * rows.next_amounts.shape[1]])
     keys = values.copy()
     keys[:, amounts] = _bins(values[:, amounts])
-    columns = list(range(keys.shape[1]))
-    cell = pd.DataFrame(keys).groupby(columns, dropna=False, sort=False).ngroup().to_numpy()
-    weight = np.bincount(cell, rows.weight)
-    cells = values[np.unique(cell, return_index=True)[1]]
+    # Whole numbers, so that a row's bytes can stand for it, in one order on any machine.
+    whole = np.nan_to_num(keys, copy=False, nan=_UNKNOWN).astype(">i4", order="C")
+    as_bytes = whole.view(f"V{whole[0].nbytes}")[:, 0]
+    _, first, cell = np.unique(as_bytes, return_index=True, return_inverse=True)
+    weight, cells = np.bincount(cell, rows.weight), values[first]
     for column in amounts:
         cells[:, column] = np.bincount(cell, rows.weight * values[:, column]) / weight
     fraction, exponent = np.frexp(np.insert(cells, -1, weight, axis=1))
     cells = np.ldexp(np.round(fraction * 2**_KEPT_BITS), exponent - _KEPT_BITS)
-    cells = cells[np.lexsort(cells.T)]
     known, fold = np.ascontiguousarray(cells[:, :width]), cells[:, -1].astype(np.int64)
     return Cells(known, cells[:, width:-2], cells[:, -2].copy(), fold)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from claimwatch.models.arrays import Floats, Ints
 from claimwatch.models.claim import step
+from claimwatch.models.claim.compiling import compiled
 from claimwatch.models.claim.features import CASE, LAG, STATE, Shape
 from claimwatch.models.claim.forest import Forest
 
@@ -81,7 +82,7 @@ def run_off(
     return out
 
 
-@step.compiled
+@compiled
 def _run_off(
     forest: Forest,
     shape: Shape,
@@ -131,7 +132,7 @@ def _run_off(
         out.upper[claim] = _quantile(results, resting, stays, (1 + level) / 2)
 
 
-@step.compiled
+@compiled
 def _first_moves(
     forest: Forest, shape: Shape, claims: Claims, claim: int, scratch: _Scratch, out: RunOff
 ) -> tuple[int, float]:
@@ -174,7 +175,7 @@ def _first_moves(
     return moves, stays
 
 
-@step.compiled
+@compiled
 def _is_still(forest: Forest, shape: Shape, x: Floats, outcome: int) -> bool:
     for index in range(forest.outcome.shape[1]):
         if forest.outcome[outcome, index] != (x[STATE + index] if 0 < index <= shape.flags else 0):
@@ -182,7 +183,7 @@ def _is_still(forest: Forest, shape: Shape, x: Floats, outcome: int) -> bool:
     return True
 
 
-@step.compiled
+@compiled
 def _follow(
     forest: Forest,
     shape: Shape,
@@ -236,7 +237,7 @@ def _follow(
     drawn[2] += x[CASE]
 
 
-@step.compiled
+@compiled
 def _quantile(results: Floats, resting: float, stays: float, level: float) -> float:
     """Of a mixture: `resting` with chance `stays`, else one of the results."""
     each, under = (1 - stays) / len(results), 0
@@ -248,7 +249,7 @@ def _quantile(results: Floats, resting: float, stays: float, level: float) -> fl
     return _select(results, min(max(rank, 0), len(results) - 1))
 
 
-@step.compiled
+@compiled
 def _select(values: Floats, rank: int) -> float:
     """The value of that rank, by Hoare's selection in place."""
     low, high = 0, len(values) - 1

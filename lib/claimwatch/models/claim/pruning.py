@@ -1,4 +1,4 @@
-"""One tree: grown by scikit-learn, then pruned by cost-complexity under cross-validation."""
+"""One tree: grown, and then pruned by cost-complexity under cross-validation."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,9 @@ from typing import Any, Literal
 import numpy as np
 
 from claimwatch.models.arrays import Bools, Floats, Ints
+from claimwatch.models.claim.compiling import compiled
 from claimwatch.models.claim.features import MOST_LEVELS, Feature
+from claimwatch.models.claim.growing import Binned, Sums, Trees, grow
 from claimwatch.models.claim.targets import Target
 
 Rule = Literal["paired", "one_se", "best"]
@@ -54,24 +56,29 @@ def leaf_paths(node: Node, above: tuple[tuple[Split, bool], ...] = ()) -> Iterat
 
 
 def fit_tree(
-    bins: Floats, fold: Ints, target: Target, features: Sequence[Feature], growth: Growth
+    binned: Binned, fold: Ints, target: Target, features: Sequence[Feature], growth: Growth
 ) -> tuple[Node, list[Leaf]]:
-    everything = np.arange(len(bins))
-    folds = np.unique(fold)
-    if target.count.sum() >= 2 * growth.min_leaf and len(folds) > 1 and growth.max_leaves > 1:
-        whole = _Grown(bins, everything, target, features, growth)
-        if (gain := whole.loss[0] - whole.loss[whole.left < 0].sum()) > 0:
-            prices = gain * _PRICES
-            losses = [
-                _Grown(bins, np.flatnonzero(fold != held), target, features, growth).held_out_loss(
-                    np.flatnonzero(fold == held), prices * np.mean(fold != held)
-                )
-                for held in folds
-            ]
-            sizes = np.bincount(fold, target.count)[folds].astype(float)
-            return whole.pruned(prices[_choose(np.array(losses), sizes, growth.rule)])
-    totals = target.totals(np.zeros_like(everything), everything, 1)[0]
-    return 0, [Leaf(everything, target.estimate(totals, None))]
+    """The first tree is grown on all rows, and each of the others without one fold."""
+    folds, sums = np.unique(fold), target.sums
+    splits = target.count.sum() >= 2 * growth.min_leaf and len(folds) > 1 and growth.max_leaves > 1
+    used, values = np.ones((1, len(fold)), np.bool_), binned.value[None]
+    if splits:
+        used = np.vstack([used, fold != folds[:, None]])
+        values = _ordered(binned, used, target, sums, features)
+    least = target.least_sizes(used, growth.min_leaf)
+    trees = grow(binned, values, sums, used, least, growth.max_leaves if splits else 1)
+    seen, unseen = trees.totals[:, :, 0], trees.totals[:, :, 1]
+    estimates, trust, prior = target.experience(seen)
+    _lean(trees.left, estimates, trust, prior)
+    loss = target.loss(seen, estimates)
+    if (gain := loss[0, 0] - loss[0, trees.left[0] == 0].sum()) <= 0:
+        return 0, [Leaf(np.arange(len(fold)), estimates[0, 0])]
+    cost = loss[:, :, None] + gain * _PRICES * used.mean(axis=1)[:, None, None]
+    held_out = np.repeat(target.loss(unseen, estimates)[:, :, None], len(_PRICES), axis=2)
+    stops = np.ones(cost.shape, np.bool_)
+    _prune(trees.left, cost, held_out, stops)
+    price = _choose(held_out[1:, 0], ~used[1:] @ target.count, growth.rule)
+    return _pruned(trees, stops[0, :, price], estimates[0], values[0], binned, features)
 
 
 def _choose(losses: Floats, sizes: Floats, rule: Rule) -> int:
@@ -88,92 +95,96 @@ def _choose(losses: Floats, sizes: Floats, rule: Rule) -> int:
     return int(np.flatnonzero(total <= total[best] + error)[0])
 
 
-def _grow(target: Target, bins: Any, rows: Ints, growth: Growth) -> Any:
-    from sklearn import config_context
+def _ordered(
+    binned: Binned, used: Bools, target: Target, sums: Sums, features: Sequence[Feature]
+) -> Floats:
+    """Trees by slots. A category's levels are scored on each tree's own rows, to order them."""
+    values = np.tile(binned.value, (len(used), 1))
+    for column, feature in enumerate(features):
+        if feature.kind == "category":
+            first = int(np.searchsorted(binned.feature, column))
+            level = binned.slot[:, column].astype(np.int64) - first
+            # One more than were seen stands for all that were not.
+            count = min(int(level.max()) + 2, MOST_LEVELS)
+            totals = np.zeros((len(used), count, sums.width))
+            _add_by_level(totals, level, used, sums)
+            scores = target.level_scores(totals).round(9)[
+                :, np.arange(MOST_LEVELS).clip(0, count - 1)
+            ]
+            values[:, first : first + MOST_LEVELS] = _ranks(scores)
+    return values
 
-    # Most of these trees are so small that checking the arguments would take longer than the fit.
-    with config_context(assume_finite=True, skip_parameter_validation=True):
-        return target.grow(bins, rows, growth.min_leaf, growth.max_leaves).tree_
+
+def _ranks(scores: Floats) -> Ints:
+    """Along the last axis, with no gaps. Equal scores share a rank."""
+    order, ranks = scores.argsort(axis=1), np.zeros(scores.shape, np.int64)
+    rises = np.diff(np.take_along_axis(scores, order, 1)) > 0
+    np.put_along_axis(ranks, order[:, 1:], rises.cumsum(axis=1), 1)
+    return ranks
 
 
-class _Grown:
-    """An unpruned tree, with each node's estimate and its loss if it were a leaf."""
+def _pruned(
+    trees: Trees,
+    stops: Bools,
+    estimates: Floats,
+    values: Floats,
+    binned: Binned,
+    features: Sequence[Feature],
+) -> tuple[Node, list[Leaf]]:
+    left, leaves = trees.left[0].tolist(), list[Leaf]()
 
-    def __init__(
-        self, bins: Floats, rows: Ints, target: Target, features: Sequence[Feature], growth: Growth
-    ) -> None:
-        self.target, self.features = target, features
-        self.ranks = {
-            column: self._level_ranks(bins[rows, column].astype(np.int64), rows)
-            for column, feature in enumerate(features)
-            if feature.kind == "category"
-        }
-        ordered = bins.astype(np.float32)
-        for column, rank in self.ranks.items():
-            ordered[:, column] = rank[bins[:, column].astype(np.int64)]
-        self.tree = _grow(target, ordered[rows], rows, growth)
-        self.left, self.right = self.tree.children_left, self.tree.children_right
-        # Parents come before their children.
-        self.splits: list[int] = np.flatnonzero(self.left >= 0).tolist()
-        self.leaf_of_row = self.tree.apply(ordered)
-        totals = self._totals(rows)
-        estimates = {0: target.estimate(totals[0], None)}
-        for node in self.splits:
-            for child in (self.left[node], self.right[node]):
-                estimates[child] = target.estimate(totals[child], estimates[node])
-        self.estimates = np.array([estimates[node] for node in range(len(totals))])
-        self.loss = target.loss(totals, self.estimates)
+    def under(node: int) -> list[int]:
+        return under(left[node]) + under(left[node] + 1) if left[node] else [node]
 
-    def held_out_loss(self, rows: Ints, prices: Floats) -> Floats:
-        stops = self._stops(prices)
-        loss = np.tile(self.target.loss(self._totals(rows), self.estimates)[:, None], len(prices))
-        for node in self.splits[::-1]:
-            below = loss[self.left[node]] + loss[self.right[node]]
-            loss[node] = np.where(stops[node], loss[node], below)
-        return np.asarray(loss[0])
+    def build(node: int) -> Node:
+        if stops[node]:
+            own = np.zeros(len(left), np.bool_)
+            own[under(node)] = True
+            leaves.append(Leaf(np.flatnonzero(own[trees.leaf[0]]), estimates[node]))
+            return len(leaves) - 1
+        column, between, levels = int(trees.feature[0, node]), trees.threshold[0, node], 0
+        if features[column].kind == "category":
+            going_right = np.flatnonzero(values[binned.feature == column] > between)
+            levels = sum(1 << int(level) for level in going_right)
+        threshold = features[column].threshold(between)
+        return Split(column, threshold, levels, build(left[node]), build(left[node] + 1))
 
-    def pruned(self, price: float) -> tuple[Node, list[Leaf]]:
-        stops, leaves = self._stops(np.array([price]))[:, 0], list[Leaf]()
+    return build(0), leaves
 
-        def build(node: int) -> Node:
-            if stops[node]:
-                rows = np.flatnonzero(np.isin(self.leaf_of_row, self._leaves_under(node)))
-                leaves.append(Leaf(rows, self.estimates[node]))
-                return len(leaves) - 1
-            column, between = int(self.tree.feature[node]), self.tree.threshold[node]
-            going_right = np.flatnonzero(self.ranks.get(column, np.zeros(0)) > between)
-            return Split(
-                column,
-                self.features[column].threshold(between),
-                sum(1 << int(level) for level in going_right),
-                build(self.left[node]),
-                build(self.right[node]),
-            )
 
-        return build(0), leaves
+@compiled
+def _add_by_level(totals: Floats, level: Ints, used: Bools, sums: Sums) -> None:
+    for tree in range(len(used)):
+        for row in range(len(level)):
+            for part in range(sums.amounts.shape[1] * used[tree, row]):
+                totals[tree, level[row], sums.column[row] + part] += sums.amounts[row, part]
 
-    def _level_ranks(self, level: Ints, rows: Ints) -> Ints:
-        """An order for a category's levels, from the training rows alone."""
-        scores = self.target.level_scores(self.target.totals(level, rows, MOST_LEVELS))
-        return np.unique(scores.round(9), return_inverse=True)[1]
 
-    def _totals(self, rows: Ints) -> Floats:
-        totals = self.target.totals(self.leaf_of_row[rows], rows, len(self.left))
-        for node in self.splits[::-1]:
-            totals[node] = totals[self.left[node]] + totals[self.right[node]]
-        return totals
+@compiled
+def _lean(left: Ints, estimates: Floats, trust: Floats, prior: float) -> None:
+    """Draw each node's estimate towards its parent's. An unused node is left at the prior."""
+    for tree in range(len(left)):
+        for column in range(estimates.shape[2]):
+            own = estimates[tree, :, column]
+            for node in range(len(own)):
+                if node == 0 or trust[tree, node] == 0:
+                    own[node] = prior + (own[node] - prior) * trust[tree, node]
+                first = left[tree, node]
+                if first > 0:
+                    for child in range(first, first + 2):
+                        own[child] = own[node] + (own[child] - own[node]) * trust[tree, child]
 
-    def _stops(self, prices: Floats) -> Bools:
-        """Nodes by prices: whether the cheapest subtree from there is a single leaf."""
-        cost = self.loss[:, None] + prices
-        stops = np.ones(cost.shape, dtype=np.bool_)
-        for node in self.splits[::-1]:
-            below = cost[self.left[node]] + cost[self.right[node]]
-            stops[node] = cost[node] <= below
-            cost[node] = np.minimum(cost[node], below)
-        return stops
 
-    def _leaves_under(self, node: int) -> list[int]:
-        if self.left[node] < 0:
-            return [node]
-        return self._leaves_under(self.left[node]) + self._leaves_under(self.right[node])
+@compiled
+def _prune(left: Ints, cost: Floats, held_out: Floats, stops: Bools) -> None:
+    """Trees by nodes by prices: from each node as a leaf, to the cheapest subtree there."""
+    for tree in range(len(left)):
+        for node in range(left.shape[1] - 1, -1, -1):
+            first = left[tree, node]
+            if first > 0:
+                for price in range(cost.shape[2]):
+                    own, unseen = cost[tree, :, price], held_out[tree, :, price]
+                    below = own[first] + own[first + 1]
+                    if below < own[node]:
+                        own[node], unseen[node] = below, unseen[first] + unseen[first + 1]
+                        stops[tree, node, price] = False

@@ -1,34 +1,16 @@
 """Compiled pieces of one period's step. `x` is one claim's features, and is changed in place."""
 
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 
 from claimwatch.models.arrays import Floats
+from claimwatch.models.claim.compiling import compiled
 from claimwatch.models.claim.features import CASE, LAG, PAID, QUIET, STATE, Shape
 from claimwatch.models.claim.forest import Forest
 from claimwatch.models.claim.residuals import SLICE_ENDS
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
 # Successive paths step through each dimension by an irrational stride, so they cover it evenly.
 _PRIMES = [n for n in range(2, 1620) if all(n % d for d in range(2, int(n**0.5) + 1))]
 _STRIDES = np.sqrt(_PRIMES) % 1
-
-
-def compiled(function: Function) -> Function:
-    """Compile once to the disk cache. With reference counts off, a kernel cannot allocate."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
-    try:
-        kernel = numba.njit(cache=True, **options)(function)
-        # For code in a zip, numba does not try its folder until it has compiled.
-        Path(kernel.stats.cache_path).mkdir(parents=True, exist_ok=True)
-        return cast(Function, kernel)
-    except (RuntimeError, OSError):  # Nowhere to keep a cache, as on a read-only executor.
-        return cast(Function, numba.njit(**options)(function))
 
 
 @compiled

@@ -7,12 +7,14 @@ With XGBoost as the learner, each tree is a single leaf whose estimate an ensemb
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from claimwatch.models.arrays import Floats, Ints
 from claimwatch.models.claim.ensembles import Ensemble, Examples, fit_ensembles
 from claimwatch.models.claim.features import STATE, Cells, Feature, Shape
+from claimwatch.models.claim.growing import Binned
 from claimwatch.models.claim.pruning import Growth, Leaf, Node, Split, fit_tree
 from claimwatch.models.claim.residuals import FEWEST_ROWS, NO_SCATTER, Residuals, fit_residuals
 from claimwatch.models.claim.size import fit_sizes, size_terms
@@ -78,14 +80,13 @@ def fit_transition(
     cells: Cells, shape: Shape, features: Sequence[Feature], fitting: Fitting
 ) -> Transition:
     bins = np.column_stack([f.bins(cells.features[:, i]) for i, f in enumerate(features)])
-    outcomes, state = np.unique(
-        cells.features[:, shape.outcome_columns], axis=0, return_inverse=True
-    )
-    known_now = bins.copy()
-    known_now[:, shape.outcome_columns] = 0
+    outcomes, state = joint_states(cells, shape)
+    binned = Binned.of(bins, features)
     target = States(state, cells.weight, fitting.misclassification, fitting.gini)
     growth = replace(fitting.growth, max_leaves=1) if fitting.xgboost else fitting.growth
-    tree, grown = fit_tree(known_now, cells.fold, target, features, growth)
+    tree, grown = fit_tree(
+        binned.hiding(shape.outcome_columns), cells.fold, target, features, growth
+    )
     for flag in range(1, 1 + shape.flags * (not fitting.xgboost)):
         tree, grown = _parted(tree, grown, cells, STATE + flag, shape.outcome_columns.start + flag)
     leaves = []
@@ -93,11 +94,14 @@ def fit_transition(
         seen = np.bincount(state[leaf.rows], cells.weight[leaf.rows], len(outcomes))
         leaves.append(StateLeaf(seen.sum(), outcomes[seen > 0], seen[seen > 0] / seen.sum(), {}))
     if fitting.xgboost and len(outcomes) > 1:
-        start = np.log(leaves[0].probabilities)
+        start, known_now = np.log(leaves[0].probabilities), bins.copy()
+        known_now[:, shape.outcome_columns] = 0
         examples = Examples(known_now, state, cells.weight, cells.fold, start)
         ensembles, _ = fit_ensembles(examples, features, _STATES | {"num_class": len(outcomes)})
         leaves = [replace(leaves[0], ensembles=ensembles)]
-    fit_severity = _boost_severity if fitting.xgboost else _fit_severity
+    fit_severity = (
+        partial(_boost_severity, bins) if fitting.xgboost else partial(_fit_severity, binned)
+    )
     terms = size_terms(cells.features, shape)
     if not fitting.scale_by_size:
         terms[:, 1:] = 0
@@ -113,9 +117,19 @@ def fit_transition(
         for fitted, leaf in zip(leaves, grown, strict=True):
             if len(rows := leaf.rows[has[leaf.rows]]):
                 fitted.severities[index, side] = fit_severity(
-                    bins, cells, rows, amount[rows], size[rows], overall, features, fitting
+                    cells, rows, amount[rows], size[rows], overall, features, fitting
                 )
     return Transition(tree, leaves, sizes)
+
+
+def joint_states(cells: Cells, shape: Shape) -> tuple[Floats, Ints]:
+    """The distinct next states, in order, and which one each cell went to."""
+    columns = cells.features[:, shape.outcome_columns]
+    small = (columns + 1).astype(np.uint8, order="C")
+    _, first, state = np.unique(
+        small.view(f"V{small.shape[1]}")[:, 0], return_index=True, return_inverse=True
+    )
+    return columns[first], state
 
 
 def _parted(
@@ -142,7 +156,7 @@ def _parted(
 
 
 def _fit_severity(
-    bins: Floats,
+    binned: Binned,
     cells: Cells,
     rows: Ints,
     amount: Floats,
@@ -155,7 +169,7 @@ def _fit_severity(
     # The same variance as the size model's: the mean to the power 1.5.
     target = Ratios(ratio, count * np.sqrt(size), count, fitting.gini)
     growth = replace(fitting.growth, max_leaves=min(fitting.growth.max_leaves, _SEVERITY_LEAVES))
-    tree, grown = fit_tree(bins[rows], cells.fold[rows], target, features, growth)
+    tree, grown = fit_tree(binned.take(rows), cells.fold[rows], target, features, growth)
     leaves = []
     for leaf in grown:
         own, residuals = leaf.rows, overall if fitting.residuals else NO_SCATTER

@@ -6,6 +6,7 @@ import numpy as np
 
 from claimwatch.models.arrays import Floats
 from claimwatch.models.claim import step
+from claimwatch.models.claim.compiling import compiled
 from claimwatch.models.claim.features import Shape
 from claimwatch.models.claim.forest import Forest
 from claimwatch.models.claim.paths import Claims
@@ -47,7 +48,7 @@ def watch(forest: Forest, shape: Shape, claims: Claims) -> Floats:
     return chances.clip(0, 1)
 
 
-@step.compiled
+@compiled
 def _watch(
     forest: Forest,
     shape: Shape,
@@ -88,7 +89,7 @@ def _watch(
                 path += 1
 
 
-@step.compiled
+@compiled
 def _add(
     forest: Forest, events: _Events, slot: int, x: Floats, share: float, chances: Floats
 ) -> int:
