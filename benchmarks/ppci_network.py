@@ -30,6 +30,20 @@ BOOKS = {"stable": ({}, 12), "shifting": ({"mix_shift": 0.15}, 12), "monthly": (
 OPTIONS = PpciNetworkOptions()
 
 
+def _to_date(book: Portfolio, output: int) -> np.ndarray:
+    return np.where(book.known, book.by_origin(book.outcomes[output]).cumsum(axis=1), np.nan)
+
+
+def ppci_payments(book: Portfolio) -> np.ndarray:
+    triangles = Triangles(_to_date(book, 1), book.periods - 1, reported=_to_date(book, 0))
+    return ppci(triangles, Outlook(np.random.default_rng(0)), 0.0, 1.0, 2).payments
+
+
+def squared_error(book: Portfolio, payments: np.ndarray) -> float:
+    missed = (payments - book.by_origin(book.outcomes[1])) * ~book.known
+    return (missed.sum(axis=1) ** 2).sum()
+
+
 def one_book(name: str, policies: int, seed: int) -> dict:
     settings, months = BOOKS[name]
     book = Portfolio.of(Scenario(policies=policies, seed=seed, **settings), months)
@@ -44,13 +58,9 @@ def one_book(name: str, policies: int, seed: int) -> dict:
         for origin in range(book.periods):
             own = data.origin == origin
             cells[:, origin] = data.exposure[own] @ network.amounts(data.x[own])[-1]
-    counts, paid = map(book.by_origin, book.outcomes)
-    reported, to_date = (np.where(book.known, one.cumsum(axis=1), np.nan) for one in (counts, paid))
-    triangles = Triangles(to_date, book.periods - 1, reported=reported)
-    plain = ppci(triangles, Outlook(np.random.default_rng(0)), 0.0, 1.0, 2).payments
+    scaled = at_claims_incurred(cells, _to_date(book, 0))[1]
     ours, unscaled, theirs = (
-        (((one - paid) * ~book.known).sum(axis=1) ** 2).sum()
-        for one in (at_claims_incurred(cells, reported)[1], cells[1], plain)
+        squared_error(book, one) for one in (scaled, cells[1], ppci_payments(book))
     )
     found = design.relativities(list(COVARIATES), network.linear.weights)
     frequency = {(covariate, level): factors[0] for covariate, level, factors in found}
