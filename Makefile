@@ -16,14 +16,17 @@ COMMANDS ?= reserve
 EXTRAS ?=
 BROWSERS := chromium chromium-browser google-chrome
 
-.PHONY: demo test test-cluster test-airflow test-browser test-neural lint check-install zip \
-	environment java browser clean
+.PHONY: demo test test-accuracy test-cluster test-airflow test-browser test-neural lint \
+	check-install zip environment java browser clean
 
 demo: java
 	$(BIN)/claimwatch demo
 
 test: $(VENV)/dev.installed java
 	$(BIN)/pytest $(ARGS)
+
+test-accuracy: $(VENV)/dev.installed java
+	$(BIN)/pytest tests/accuracy $(ARGS)
 
 test-cluster: $(VENV)/dev.installed $(VENV)/connect.installed java
 	CLAIMWATCH_COMMANDS='$(COMMANDS)' $(BIN)/pytest tests/cluster $(ARGS)

@@ -2,7 +2,7 @@
 
     python -m benchmarks.speed [--claims N] [PART ...]
 
-The parts are small, floor, scale and rpart, which needs Debian's r-base-core and r-cran-rpart.
+The parts are small, floor, rpart and scale. rpart needs Debian's r-base-core and r-cran-rpart.
 All four take about an hour. Leave the machine otherwise idle.
 """
 
@@ -21,7 +21,7 @@ from benchmarks.speed.baseline import run_baseline
 from benchmarks.speed.commands import Commands, Timed
 from claimwatch.runtime.machine import cores
 
-PARTS = ("small", "floor", "scale", "rpart")
+PARTS = ("small", "floor", "rpart", "scale")
 PATHS, SEGMENTS = 50, 200
 DEFAULT = f"methods={{cart: {{paths: {PATHS}}}}}"
 # As in the paper, which tries no earlier valuation.
@@ -68,7 +68,7 @@ def scale(commands: Commands, book: Path, claims: int, alone: Timed) -> None:
 
 def rpart(commands: Commands, book: Path, runs: dict[str, Timed]) -> None:
     theirs = run_baseline(book, commands.folder / "alone", PATHS, commands.folder / "rpart")
-    print(f"rpart on 1 core: {theirs}")
+    print(f"rpart on 1 core: {theirs}", flush=True)
     for name, timed in runs.items():
         whole = (theirs.fit_seconds + theirs.simulation_seconds) / timed.seconds
         fitting = theirs.fit_seconds / timed.stages["Fitting the trees"]
@@ -113,10 +113,10 @@ def main() -> None:
             say(f"{claims:,} claims, {name}", runs[name], note=f"{commands.error(name, book):+.1%}")
         if "floor" in parts:
             floor(commands, book, runs)
-        if "scale" in parts:
-            scale(commands, book, claims, runs["alone"])
         if "rpart" in parts:
             rpart(commands, book, runs)
+        if "scale" in parts:
+            scale(commands, book, claims, runs["alone"])
 
 
 if __name__ == "__main__":

@@ -29,10 +29,10 @@ def example(criterion, seed):
 @pytest.mark.parametrize("criterion", ["entropy", "gini", "poisson", "squared_error"])
 def test_the_leaves_and_their_totals_are_scikit_learns(criterion, seed):
     bins, target, outcome, weight = example(criterion, seed)
-    used = np.arange(ROWS) % 5 != np.arange(2)[:, None]
+    used = np.arange(ROWS) % 5 != np.arange(-1, 2)[:, None]
     binned = Binned.of(bins, [Feature("x", "count")] * 4)
     least = target.least_sizes(used, LEAST)
-    trees = grow(binned, np.tile(binned.value, (2, 1)), target.sums, used, least, LEAVES)
+    trees = grow(binned, np.tile(binned.value, (3, 1)), target.sums, used, least, LEAVES)
     for tree, rows in enumerate(used):
         peer = DecisionTreeRegressor(min_samples_leaf=int(least[tree]))
         if isinstance(target, States):

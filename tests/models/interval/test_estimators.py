@@ -198,7 +198,8 @@ def test_the_names_in_format_1_are_pinned():
     found = {kind: " ".join(f.name for f in fields(made)) for kind, made in saved._KINDS.items()}
     assert found == {
         "Portfolio": "columns level labels segments",
-        "Columns": "target segments covariates kinds exposure",
+        "Columns": "target segments covariates kinds exposure texts text_encoder",
+        "Components": "centre axes",
         "Segment": "key encoding risk methods",
         "Calibrated": "rule thresholds radius",
         "Risk": "model edges",

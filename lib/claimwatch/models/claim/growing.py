@@ -1,12 +1,12 @@
 """Grow unpruned trees on binned features, best split first.
 
-The splits are those of scikit-learn's exact search. That sorts every feature at every node, and a
-book needs up to a million small trees, so these come from histograms instead.
+The tree that is kept is scikit-learn's. Cross-validation needs ten more of each, only to choose how
+far to prune it. Those find the same splits from histograms, with no sorting at each node.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,8 @@ from claimwatch.models.arrays import Bools, Floats, Ints
 from claimwatch.models.claim.compiling import compiled
 from claimwatch.models.claim.features import MOST_LEVELS, Feature
 
-ENTROPY, GINI, POISSON, SQUARED_ERROR = range(4)
+CRITERIA = ("entropy", "gini", "poisson", "squared_error")
+ENTROPY, GINI, POISSON, SQUARED_ERROR = range(len(CRITERIA))
 # Gains that differ by less than this share of a node's score are equal, and the first one stands.
 _ROUNDING = 1e-11
 
@@ -93,7 +94,10 @@ class _Search(NamedTuple):
 def grow(
     binned: Binned, values: Floats, sums: Sums, used: Bools, least: Floats, max_leaves: int
 ) -> Trees:
-    """For each tree: the slots' `values`, the rows `used`, and the `least` size of a leaf."""
+    """For each tree: the slots' `values`, the rows `used`, and the `least` size of a leaf.
+
+    The first tree uses every row, and is the one that is kept.
+    """
     shape, slots = (len(used), 2 * min(max_leaves, used.shape[1]) - 1), len(binned.feature)
     left, feature = np.zeros((2, *shape), np.int64)
     totals = np.zeros((*shape, 2, sums.width))
@@ -102,11 +106,55 @@ def grow(
     scratch = np.zeros((slots, sums.width)), np.zeros(slots), *np.zeros((4, sums.width))
     spans, gains = np.zeros((shape[1], 2), np.int64), np.zeros(shape[1])
     for tree, own in enumerate(used):
-        search = _Search(orders[tree], binned.feature, values[tree], *scratch)
-        rows = np.flatnonzero(own)
-        _grow(trees, tree, binned.slot, sums, search, rows, least[tree], spans, gains)
+        if tree:
+            search = _Search(orders[tree], binned.feature, values[tree], *scratch)
+            _grow(
+                trees,
+                tree,
+                binned.slot,
+                sums,
+                search,
+                np.flatnonzero(own),
+                least[tree],
+                spans,
+                gains,
+            )
+        elif max_leaves > 1:
+            kept = _kept(values[0].astype(np.float32)[binned.slot], sums, least[0], max_leaves)
+            nodes = 0, slice(kept.node_count)
+            left[nodes], feature[nodes] = kept.children_left.clip(0), kept.feature
+            trees.threshold[nodes] = kept.threshold
         _pour(trees, tree, binned.slot, sums, values[tree], own)
     return trees
+
+
+def _kept(bins: NDArray[np.float32], sums: Sums, least: float, max_leaves: int) -> Any:
+    # Imported late, so that processes which only walk the trees do not pay for it.
+    from sklearn import config_context
+    from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
+
+    weight = np.ascontiguousarray(sums.amounts[:, 0])
+    settings = {
+        "criterion": CRITERIA[sums.criterion],
+        "max_leaf_nodes": max_leaves,
+        "random_state": 0,
+    }
+    if sums.criterion in (ENTROPY, GINI):
+        share = min(least / weight.sum(), 0.5)
+        tree, outcome = (
+            DecisionTreeClassifier(min_weight_fraction_leaf=share, **settings),
+            sums.column * 1.0,
+        )
+    else:
+        tree, outcome = (
+            DecisionTreeRegressor(min_samples_leaf=int(least), **settings),
+            sums.amounts[:, 1] / weight,
+        )
+    # Most of these trees are so small that checking the arguments would take longer than the fit.
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        found = tree.fit(bins, outcome, weight, check_input=False).tree_
+    assert (found.children_right - found.children_left == (found.children_left > 0)).all()
+    return found
 
 
 @compiled

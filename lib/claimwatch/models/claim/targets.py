@@ -87,7 +87,7 @@ class Ratios:
     def level_scores(self, totals: Floats) -> Floats:
         weight, weighted, count = np.moveaxis(totals, 2, 0)
         overall = (weighted.sum(axis=1) / weight.sum(axis=1))[:, None]
-        return (ratio(weighted, weight) - overall) * count / (count + _LEVEL_PRIOR)
+        return np.asarray((ratio(weighted, weight) - overall) * count / (count + _LEVEL_PRIOR))
 
 
 Target = States | Ratios

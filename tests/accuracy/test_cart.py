@@ -1,37 +1,15 @@
-"""`cart` against the known future of generated books."""
-
-from dataclasses import replace
+"""`cart` against the known future of a large generated book."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from pyspark.sql import functions as F
 
-from claimwatch.config.load import load_config
-from claimwatch.ingest.claims import read_claims
-from claimwatch.methods.forecast import Request
-from claimwatch.methods.registry import chosen_methods
 from claimwatch.synthetic.ledger import ledger_table
-from claimwatch.synthetic.scenario import Scenario, ledger_config
-from claimwatch.tables.cut import book_at
+from claimwatch.synthetic.scenario import Scenario
+from tests.methods.cart.generated import reserve
 
 PAID = ["paid_damage", "paid_injury"]
-
-
-def reserve(spark, scenario, ledger, **options):
-    config = load_config(
-        ledger_config(scenario) | {"methods": {"cart": {"backtests": 0, **options}}}
-    )
-    rows = read_claims(spark, config, ledger)
-    book = book_at(rows, config)
-    request = Request(spark)
-    forecast = chosen_methods(config)[0].forecast(book, request)
-    claims = forecast.claims
-    frames = {name: getattr(claims, name).toPandas() for name in ("reserves", "payments", "watch")}
-    for held in (request, book, rows):
-        held.release()
-    return replace(forecast, claims=replace(claims, **frames))
 
 
 @pytest.fixture(scope="module")
@@ -91,24 +69,3 @@ def test_fitted_totals_balance_to_the_payments_in_the_ledger(large):
     observed = followed.groupby(from_lag)["paid_injury"].sum()
     table = forecast.tables["balance"].query("amount == 'injury payment'")
     assert_allclose(table.groupby("lag")["fitted"].sum()[:4], observed[:4], rtol=0.02)
-
-
-def test_later_rows_row_order_and_partitions_change_no_forecast(spark):
-    scenario = Scenario(claims=4_000, years=4, seed=5)
-    ledger = spark.createDataFrame(ledger_table(scenario))
-    options = {"paths": 20, "depth": 2, "max_rows": 500, "folds": 3}
-    first = reserve(spark, scenario, ledger.coalesce(1), **options)
-    known = ledger.where(F.col("date") <= scenario.valuation).orderBy(F.rand(1)).repartition(8)
-    before = spark.conf.get("spark.sql.shuffle.partitions")
-    spark.conf.set("spark.sql.shuffle.partitions", 5)
-    try:
-        second = reserve(spark, scenario, known, **options)
-    finally:
-        spark.conf.set("spark.sql.shuffle.partitions", before)
-    for name in ("reserves", "payments", "watch"):
-        tables = [getattr(forecast.claims, name) for forecast in (first, second)]
-        tables = [table.sort_values(list(table.columns), ignore_index=True) for table in tables]
-        pd.testing.assert_frame_equal(*tables, check_exact=True)
-    one, other = first.projections[0], second.projections[0]
-    assert_allclose(one.payments, other.payments, rtol=1e-12)
-    assert_allclose(one.spread["whole"].total.draws, other.spread["whole"].total.draws, rtol=1e-12)
