@@ -60,8 +60,8 @@ def settings(run: Run) -> Exhibit:
 
 
 def source(run: Run) -> Exhibit:
-    given = {k: v for k, v in (run.manifest["input"] or {}).items() if k != "files"}
-    return _pairs("Input", "Item", given)
+    given = _flattened(run.manifest["input"] or {})
+    return _pairs("Input", "Item", {k: v for k, v in given if k.split(".")[-1] != "files"})
 
 
 def _findings(run: Run) -> Iterator[Block]:
