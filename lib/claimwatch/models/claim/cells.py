@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from claimwatch.models.arrays import Floats
+from claimwatch.models.arrays import Floats, Ints
 from claimwatch.models.claim.features import BIN_NUDGE, BINS_PER_DECADE, Cells, Feature
 
 _KEPT_BITS = 24
@@ -19,10 +19,7 @@ def merged(rows: Cells, features: Sequence[Feature]) -> Cells:
     amounts = np.flatnonzero([*is_amount, *[True] * rows.next_amounts.shape[1]])
     keys = values.copy()
     keys[:, amounts] = _bins(values[:, amounts])
-    # Whole numbers, so that a row's bytes can stand for it, in one order on any machine.
-    whole = np.nan_to_num(keys, copy=False, nan=_UNKNOWN).astype(">i4", order="C")
-    as_bytes = whole.view(f"V{whole[0].nbytes}")[:, 0]
-    _, first, cell = np.unique(as_bytes, return_index=True, return_inverse=True)
+    first, cell = distinct_rows(np.nan_to_num(keys, copy=False, nan=_UNKNOWN))
     weight, cells = np.bincount(cell, rows.weight), values[first]
     for column in amounts:
         cells[:, column] = np.bincount(cell, rows.weight * values[:, column]) / weight
@@ -30,6 +27,14 @@ def merged(rows: Cells, features: Sequence[Feature]) -> Cells:
     cells = np.ldexp(np.round(fraction * 2**_KEPT_BITS), exponent - _KEPT_BITS)
     known, fold = np.ascontiguousarray(cells[:, :width]), cells[:, -1].astype(np.int64)
     return Cells(known, cells[:, width:-2], cells[:, -2].copy(), fold)
+
+
+def distinct_rows(whole_numbers: Floats) -> tuple[Ints, Ints]:
+    """The first row of each kind, and each row's kind. Far quicker than `np.unique` on an axis."""
+    # Big-endian, so that the kinds are in one order on any machine, and rising if none is negative.
+    packed = whole_numbers.astype(">i4", order="C")
+    as_bytes = packed.view(f"V{packed[0].nbytes}")[:, 0]
+    return np.unique(as_bytes, return_index=True, return_inverse=True)[1:]
 
 
 def _bins(amounts: Floats) -> Floats:

@@ -9,7 +9,8 @@ import numpy as np
 from claimwatch.models.arrays import Bools, Floats, Ints
 from claimwatch.models.claim.compiling import compiled
 from claimwatch.models.claim.features import MOST_LEVELS, Feature
-from claimwatch.models.claim.growing import Binned, Sums, Trees, grow
+from claimwatch.models.claim.growing import Binned, grow
+from claimwatch.models.claim.histograms import Sums, Trees
 from claimwatch.models.claim.targets import Target
 
 Rule = Literal["paired", "one_se", "best"]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from claimwatch.models.arrays import Bools, Floats, Ints
-from claimwatch.models.claim.growing import ENTROPY, GINI, POISSON, SQUARED_ERROR, Sums
+from claimwatch.models.claim.histograms import ENTROPY, GINI, POISSON, SQUARED_ERROR, Sums
 from claimwatch.models.triangle.factors import ratio
 
 # How many rows the parent's estimate counts for.

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from claimwatch.models.arrays import Floats, Ints
+from claimwatch.models.claim.cells import distinct_rows
 from claimwatch.models.claim.ensembles import Ensemble, Examples, fit_ensembles
 from claimwatch.models.claim.features import STATE, Cells, Feature, Shape
 from claimwatch.models.claim.growing import Binned
@@ -125,10 +126,7 @@ def fit_transition(
 def joint_states(cells: Cells, shape: Shape) -> tuple[Floats, Ints]:
     """The distinct next states, in order, and which one each cell went to."""
     columns = cells.features[:, shape.outcome_columns]
-    small = (columns + 1).astype(np.uint8, order="C")
-    _, first, state = np.unique(
-        small.view(f"V{small.shape[1]}")[:, 0], return_index=True, return_inverse=True
-    )
+    first, state = distinct_rows(columns + 1)
     return columns[first], state
 
 
